@@ -1,0 +1,1 @@
+"""Paced breathing and resonance assessment."""

@@ -1,0 +1,143 @@
+"""Where the two signals meet: breaths with their beats, and pairs for the window.
+
+Findings wait here until both signals have passed the time at which they were decided, and are
+then taken in that order. So no result depends on which signal arrived first.
+"""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import count
+
+from .breaths import Breaths
+from .detect.correction import Corrector
+from .detect.findings import Condition, Inspiration, Peak, Period
+from .events import Event, Interval, Significance
+from .gaps import LONGEST_GAP_S, Gaps
+from .lane import Break, Timed
+from .settings import PROFILES, Settings
+from .signals import Signal
+from .waveform import Waveform
+from .window import SlidingWindow
+
+Round = Callable[[], Significance]
+
+_LONGEST_HP_S = 2.5
+
+
+class Coupling:
+    def __init__(self, settings: Settings) -> None:
+        profile = PROFILES[settings.profile]
+        self._settings = settings
+        self.signals: tuple[Signal, ...] = ("ecg", "resp")
+        self.waveform = Waveform(settings.window * _LONGEST_HP_S + 120, profile.resp_lowpass_hz)
+        self.window = SlidingWindow(settings)
+        self._corrector = Corrector(profile)
+        # A noisy ECG is no gap: its beats come labelled as doubtful.
+        self._gaps = {"ecg": Gaps("flat", "missing"), "resp": Gaps("flat", "missing", "noisy")}
+        self._breaths = Breaths(self._gaps["resp"])
+        self._waiting: list[tuple[float, int, int, Timed | Period]] = []
+        self._order = count()
+        self._peak_t = self._close_t = self._due_t = self._sound_t = -math.inf
+        self._unpaired: deque[Period] = deque()
+        self._last_resp = math.nan
+        self._until_round = 0
+
+    def add(self, found: Timed) -> None:
+        rank = found.signal == "resp"
+        heapq.heappush(self._waiting, (found.decided_t, rank, next(self._order), found))
+
+    def advance(self, horizon_t: float) -> Iterator[Event | Round]:
+        """Take everything that was decided before `horizon_t`."""
+        while self._waiting and self._waiting[0][0] < horizon_t:
+            due_t, _, _, item = heapq.heappop(self._waiting)
+            if isinstance(item, Period):
+                yield from self._pair(item, due_t)
+            else:
+                yield from self._take(item)
+
+    def finish(self, end_t: float) -> Iterator[Event | Round]:
+        yield from self.advance(math.inf)
+        self._schedule(self._corrector.finish(), end_t)
+        yield from self.advance(math.inf)
+
+    def _take(self, found: Timed) -> Iterator[Event]:
+        match found.what:
+            case Peak(label=label):
+                after_gap = self._gaps["ecg"].touch(self._peak_t, found.t)
+                self._peak_t = found.t
+                self._schedule(self._corrector.push(found.t, label, after_gap), found.decided_t)
+                self._breaths.add_beat(found.t, label, after_gap)
+            case Inspiration():
+                self._breaths.add_onset(found.t)
+            case Condition(state=state):
+                self._gaps[found.signal].change(found.t, state)
+            case Break():
+                self._gaps[found.signal].change(found.t, "missing")
+                self._corrector = Corrector(PROFILES[self._settings.profile])
+                self._restart()
+        self.waveform.catch_up(found.decided_t)
+        if found.decided_t - self._sound_t > 2 * LONGEST_GAP_S:
+            self._restart()  # nothing more has come: stop claiming a full window
+        patience_s = LONGEST_GAP_S if "ecg" in self.signals else -math.inf
+        for breath in self._breaths.complete(found.decided_t - patience_s):
+            self.window.add_breath(breath)
+            yield breath
+
+    def _schedule(self, periods: list[Period], decided_t: float) -> None:
+        """A period is due when the respiration around it has come in."""
+        for period in periods:
+            needed_t = max(period.open_t + self.waveform.reach_s + 0.025, period.close_t)
+            # Up to a quarter second of lost samples may be bridged, and slow sensors sample at 4 Hz.
+            self._due_t = max(self._due_t, decided_t, needed_t + self._settings.resp_delay + 0.6)
+            heapq.heappush(self._waiting, (self._due_t, 2, next(self._order), period))
+
+    def _pair(self, period: Period, due_t: float) -> Iterator[Event | Round]:
+        if period.open_t != self._close_t:
+            self._restart()
+        self._close_t = period.close_t
+        if "resp" not in self.signals:
+            yield from self._enter(period, math.nan, due_t)
+            return
+        resp = self.waveform.at(period.open_t)
+        if math.isnan(resp) or self._gaps["resp"].touch(period.open_t, period.open_t):
+            self._unpaired.append(period)
+            if period.open_t - self._unpaired[0].open_t > LONGEST_GAP_S:
+                self._restart()
+            return
+        if math.isnan(self._last_resp):
+            self._unpaired.clear()
+        steps = len(self._unpaired) + 1
+        for i in range(1, steps):
+            bridged = self._last_resp + (resp - self._last_resp) * i / steps
+            yield from self._enter(
+                self._unpaired.popleft()._replace(corrected=True), bridged, due_t
+            )
+        self._last_resp = resp
+        yield from self._enter(period, resp, due_t)
+
+    def _enter(self, period: Period, resp: float, due_t: float) -> Iterator[Event | Round]:
+        self._sound_t = period.close_t
+        self.window.push(period, resp)
+        yield Interval(
+            t=period.close_t,
+            hp_ms=period.hp_ms,
+            resp=None if math.isnan(resp) else resp,
+            corrected=period.corrected,
+        )
+        if len(self.window) < self._settings.window:
+            return
+        window = self.window.event(self.waveform, due_t, self._corrector.irregularity)
+        yield window
+        self._until_round -= 1
+        if self._settings.surrogates and window.valid and self._until_round <= 0:
+            self._until_round = self._settings.surrogates_every
+            if test := self.window.surrogate_round():
+                yield test
+
+    def _restart(self) -> None:
+        self.window.clear()
+        self._unpaired.clear()
+        self._last_resp = math.nan
+        self._until_round = 0

@@ -1,0 +1,1 @@
+"""Online detection: R peaks, inspiration onsets, signal quality and beat correction."""

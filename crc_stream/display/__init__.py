@@ -1,0 +1,1 @@
+"""Terminal screens. They draw events and nothing else."""

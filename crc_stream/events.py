@@ -1,0 +1,157 @@
+"""What the monitor says. Each event is one JSON object, published on `crc/<subject>/<type>`."""
+
+from typing import Literal
+
+import msgspec
+
+from .groups import Coherence, Csampen, Knncup, Prq, Spectrum, Symbolic, Synchrony
+from .settings import Priority
+
+Label = Literal["normal", "ectopic", "doubtful"]
+Quality = Literal["good", "noisy", "flat", "clipped", "missing"]
+AlarmState = Literal["raised", "acknowledged", "cleared"]
+SourceState = Literal["waiting", "streaming", "stalled", "lost", "ended", "failed"]
+
+
+class Event(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower):
+    """`t` is in seconds since the first sample, and `time` in Unix seconds."""
+
+    schema: int = 1
+    subject: str = ""
+    seq: int = 0
+    t: float
+    time: float = 0.0
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+
+class Beat(Event, frozen=True, kw_only=True):
+    """An R peak. `hp_ms` is the measured interval that ends here, null after a gap."""
+
+    decided_t: float
+    hp_ms: float | None
+    label: Label
+
+
+class Interval(Event, frozen=True, kw_only=True):
+    """A pair entering the window: `t` closes it, and `resp` is at the peak that opened it."""
+
+    hp_ms: float
+    resp: float | None
+    corrected: bool
+
+
+class Onset(Event, frozen=True, kw_only=True):
+    """The start of an inspiration."""
+
+    decided_t: float
+
+
+class Breath(Event, frozen=True, kw_only=True):
+    """A whole breath from its onset `t`. The heart's fields are null without sound beats."""
+
+    bbi_s: float
+    prq: float | None = None
+    prq_int: int | None = None
+    b1: float | None = None
+    b2: float | None = None
+    mrri_ms: float | None = None
+    rsa_ms: float | None = None
+    hr_swing_per_min: float | None = None
+    phase_rad: float | None = None
+    adherence: float | None = None
+
+
+class Window(Event, frozen=True, kw_only=True):
+    """The indices of the last `beats` intervals. A group that was not asked for is null."""
+
+    decided_t: float
+    beats: int
+    corrected: int
+    valid: bool
+    reason: str | None
+    prq: Prq | None = None
+    synchrony: Synchrony | None = None
+    knncup: Knncup | None = None
+    csampen: Csampen | None = None
+    symbolic: Symbolic | None = None
+    spectrum: Spectrum | None = None
+    coherence: Coherence | None = None
+
+
+class Significance(Event, frozen=True, kw_only=True):
+    """Surrogate tests of the window at `t`."""
+
+    cupi_p: float | None = None
+    k2_p: float | None = None
+    k2_resp_to_hp_p: float | None = None
+    k2_hp_to_resp_p: float | None = None
+    symbolic_p: float | None = None
+    symbolic_any: bool | None = None
+    reason: str | None = None
+
+
+class Alarm(Event, frozen=True, kw_only=True):
+    """An alarm changed state."""
+
+    name: str
+    priority: Priority
+    state: AlarmState
+    kind: Literal["physiological", "technical"]
+    message: str
+
+
+class ActiveAlarm(msgspec.Struct, frozen=True, kw_only=True):
+    name: str
+    priority: Priority
+    state: AlarmState
+    message: str
+
+
+class SignalStatus(msgspec.Struct, frozen=True, kw_only=True):
+    state: Quality = "missing"
+    rate_hz: float | None = None
+    lost: int = 0
+    inverted: bool | None = None
+    """ECG: the complexes point down. Respiration: it looks upside down. Null until known."""
+
+
+class Status(Event, frozen=True, kw_only=True):
+    """The monitor's state, on change and each second. A signal the source lacks is null."""
+
+    online: bool = True
+    ecg: SignalStatus | None = None
+    resp: SignalStatus | None = None
+    heart_rate_per_min: float | None = None
+    breathing_rate_per_min: float | None = None
+    window_fill: int = 0
+    window_size: int = 0
+    alarms: tuple[ActiveAlarm, ...] = ()
+    source: str | None = None
+    source_state: SourceState | None = None
+    source_detail: str | None = None
+    broker: str | None = None
+    broker_state: Literal["connecting", "connected", "embedded", "unreachable"] | None = None
+    recording: str | None = None
+    drops: dict[str, int] = {}
+    """Events each output has dropped; under `significance`, the rounds skipped."""
+    warnings: tuple[str, ...] = ()
+
+
+class Marker(Event, frozen=True, kw_only=True):
+    """A note in time."""
+
+    text: str
+
+
+class Wave(Event, frozen=True, kw_only=True):
+    """A thinned stretch of one signal from `t` on, for displays. Null samples are missing."""
+
+    signal: Literal["ecg", "resp"]
+    rate_hz: float
+    samples: tuple[float | None, ...]
+
+
+AnyEvent = Beat | Interval | Onset | Breath | Window | Significance | Alarm | Status | Marker | Wave

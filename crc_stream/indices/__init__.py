@@ -1,0 +1,1 @@
+"""The coupling indices, as pure functions on arrays."""

@@ -1,0 +1,78 @@
+"""What every output has in common: it never makes the monitor wait."""
+
+import logging
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+
+from ..events import Event
+
+log = logging.getLogger(__name__)
+
+
+class Output(ABC):
+    name: str
+    """Its key in the status event's `drops`."""
+    dropped = 0
+    failure: str | None = None
+    """Why it has stopped working, in a sentence."""
+
+    @abstractmethod
+    def send(self, event: Event) -> None:
+        """Take an event, from any thread, at once."""
+
+    @property
+    def busy(self) -> bool:
+        """Whether a source that can wait, such as a file at full speed, should do so."""
+        return False
+
+    @abstractmethod
+    def close(self) -> None:
+        """Deliver what is queued, within a few seconds, and stop."""
+
+
+class QueuedOutput(Output):
+    """Writes on a thread of its own. When the queue is full, the oldest event is dropped."""
+
+    def __init__(self, name: str, capacity: int = 20_000) -> None:
+        self.name = name
+        self._queue: deque[Event] = deque(maxlen=capacity)
+        self._capacity = capacity
+        self._changed = threading.Condition()
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
+        self._thread.start()
+
+    @abstractmethod
+    def write(self, events: list[Event]) -> None:
+        """May block."""
+
+    def send(self, event: Event) -> None:
+        with self._changed:
+            self.dropped += len(self._queue) == self._capacity
+            self._queue.append(event)
+            self._changed.notify()
+
+    @property
+    def busy(self) -> bool:
+        return self.failure is None and len(self._queue) > 256
+
+    def close(self) -> None:
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        self._thread.join(2.0)
+
+    def _work(self) -> None:
+        try:
+            while events := self._take():
+                self.write(events)
+        except Exception as error:
+            self.failure = f"The {self.name} output stopped: {error}"
+            if not isinstance(error, BrokenPipeError):
+                log.error(self.failure)
+
+    def _take(self) -> list[Event]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._queue or self._closing)
+            return [self._queue.popleft() for _ in range(min(len(self._queue), 256))]

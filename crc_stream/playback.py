@@ -1,0 +1,112 @@
+"""Playing a recording or a simulation: in step with the clock, cut short, looped or paired."""
+
+import math
+import time
+from contextlib import closing
+from dataclasses import replace
+
+import msgspec
+
+from .signals import Chunk
+from .sources import Batches, Item, Mark, Source
+
+
+def end_t(batch: list[Item]) -> float:
+    return max((item.end_t for item in batch if isinstance(item, Chunk)), default=-math.inf)
+
+
+def split(batch: list[Item], t: float) -> tuple[list[Item], list[Item]]:
+    """What comes before `t`, and the rest."""
+    before: list[Item] = []
+    rest: list[Item] = []
+    for item in batch:
+        if isinstance(item, Chunk):
+            for part, side in zip(item.split(t), (before, rest), strict=True):
+                if len(part.samples):
+                    side.append(part)
+        else:
+            (rest if isinstance(item, Mark) and item.t >= t else before).append(item)
+    return before, rest
+
+
+def shift(batch: list[Item], by_s: float) -> list[Item]:
+    return [
+        msgspec.structs.replace(item, t=item.t + by_s) if isinstance(item, Chunk | Mark) else item
+        for item in batch
+    ]
+
+
+def sliced(batches: Batches, step_s: float) -> Batches:
+    """Batch k holds everything from k to k + 1 steps, and is empty inside a gap."""
+    held: list[Item] = []
+    reached: dict[str, float] = {}
+    k = 1
+    with closing(batches):
+        for batch in batches:
+            held += batch
+            reached |= {item.signal: item.end_t for item in batch if isinstance(item, Chunk)}
+            # A signal that has stopped must not hold the other back.
+            newest_t = max(reached.values(), default=0.0)
+            while k * step_s <= max(min(reached.values(), default=0.0), newest_t - 2.0):
+                now, held = split(held, k * step_s)
+                k += 1
+                yield now
+    while end_t(held) > k * step_s:
+        now, held = split(held, k * step_s)
+        k += 1
+        yield now
+    yield held
+
+
+def paced(batches: Batches, speed: float, *, step_s: float = 0.04, ahead_s: float = 0.0) -> Batches:
+    """Yield every `step_s` of real time, at `speed`. The first `ahead_s` come at once."""
+    start: float | None = None
+    with closing(sliced(batches, step_s * speed)) as steps:
+        for k, batch in enumerate(steps, 1):
+            due = k * step_s - ahead_s / speed
+            if due > 0:
+                start = time.monotonic() if start is None else start
+                time.sleep(max(start + due - time.monotonic(), 0))
+            yield batch
+
+
+def limited(batches: Batches, duration_s: float) -> Batches:
+    with closing(batches):
+        for batch in batches:
+            before, rest = split(batch, duration_s)
+            yield before
+            kinds = {item.signal for item in batch if isinstance(item, Chunk)}
+            if kinds and kinds == {item.signal for item in rest if isinstance(item, Chunk)}:
+                return
+
+
+def looped(source: Source) -> Batches:
+    offset_s = 0.0
+    while True:
+        length_s = 0.0
+        with closing(source.read()) as batches:
+            for batch in batches:
+                length_s = max(length_s, end_t(batch))
+                yield shift(batch, offset_s)
+        if not length_s:
+            return
+        offset_s += length_s
+
+
+def paired(ecg: Source, resp: Source) -> Source:
+    """Two recordings that start together, as one."""
+
+    def read() -> Batches:
+        with closing(sliced(ecg.read(), 1.0)) as left, closing(sliced(resp.read(), 1.0)) as right:
+            for one, other in zip(left, right, strict=False):
+                yield one + other
+
+    return replace(
+        ecg,
+        name=f"{ecg.name} + {resp.name}",
+        read=read,
+        signals=ecg.signals + resp.signals,
+        channels={**ecg.channels, **resp.channels},
+        settings={**ecg.settings, **resp.settings},
+        follow=resp.follow,
+    )

@@ -1,0 +1,1 @@
+"""The live edge: threads and clocks that carry sources through monitors to outputs."""

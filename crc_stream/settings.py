@@ -1,0 +1,110 @@
+"""What the core can be told. The names are those of the options and of the TOML keys."""
+
+import math
+import re
+from typing import Literal, get_args
+
+import msgspec
+
+from .errors import InputError
+
+ProfileName = Literal["adult", "child", "neonate"]
+RespSensor = Literal["volume", "flow", "co2"]
+Polarity = Literal["auto", "positive", "negative"]
+Arm = Literal["hp_to_resp", "resp_to_hp"]
+Priority = Literal["low", "medium", "high"]
+
+INDICES = ("prq", "synchrony", "knncup", "csampen", "symbolic", "spectrum", "coherence")
+MIN_WINDOW, MAX_WINDOW = 64, 4096
+MAX_SURROGATES = 10_000
+
+
+class Profile(msgspec.Struct, frozen=True):
+    name: ProfileName
+    resp_lowpass_hz: float
+    heart_rate_per_min: tuple[float, float]
+    """Alarm limits; the detectors work well beyond them."""
+    breathing_rate_per_min: tuple[float, float]
+
+
+PROFILES: dict[ProfileName, Profile] = {
+    "adult": Profile("adult", 1.0, (40, 130), (4, 40)),
+    "child": Profile("child", 1.5, (60, 170), (6, 50)),
+    "neonate": Profile("neonate", 2.5, (90, 200), (20, 90)),
+}
+
+
+class IndexLimit(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """An alarm on a number of the `window` event, such as `knncup.cupi`."""
+
+    index: str
+    low: float | None = None
+    high: float | None = None
+    delay_s: float = 30.0
+    hysteresis: float = 0.0
+    priority: Priority = "low"
+
+
+class AlarmLimits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    asystole_s: float = 4.0
+    apnoea_s: float = 20.0
+    heart_rate_per_min: tuple[float, float] | None = None
+    """The profile's limits when None."""
+    breathing_rate_per_min: tuple[float, float] | None = None
+    indices: tuple[IndexLimit, ...] = ()
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    subject: str = "subject"
+    profile: ProfileName = "adult"
+    ecg_polarity: Polarity = "auto"
+    resp_sensor: RespSensor = "volume"
+    invert_resp: bool = False
+    resp_delay: float = 0.0
+    """Seconds by which the respiration sensor lags the breath."""
+    indices: tuple[str, ...] = INDICES
+    window: int = 256
+    """Beats."""
+    surrogates: int = 100
+    surrogates_every: int = 32
+    """Beats between two rounds of surrogate tests."""
+    seed: int = 0
+    instantaneous: Arm = "hp_to_resp"
+    """The arm of the bivariate model that has the lag-0 term."""
+    alarms: AlarmLimits = AlarmLimits()
+
+    def __post_init__(self) -> None:
+        check_topic_level("subject", self.subject)
+        _one_of("profile", self.profile, get_args(ProfileName))
+        _one_of("ecg_polarity", self.ecg_polarity, get_args(Polarity))
+        _one_of("resp_sensor", self.resp_sensor, get_args(RespSensor))
+        _one_of("instantaneous", self.instantaneous, get_args(Arm))
+        for name in self.indices:
+            _one_of("indices", name, INDICES)
+        _within("window", self.window, MIN_WINDOW, MAX_WINDOW)
+        _within("surrogates", self.surrogates, 0, MAX_SURROGATES)
+        _within("surrogates_every", self.surrogates_every, 1, math.inf)
+        _within("seed", self.seed, 0, math.inf)
+        _within("resp_delay", self.resp_delay, -10, 10)
+        _within("alarms.asystole_s", self.alarms.asystole_s, 2, 60)
+        _within("alarms.apnoea_s", self.alarms.apnoea_s, 5, 600)
+
+
+def check_topic_level(key: str, value: str) -> None:
+    """Refuse text that could change an MQTT topic's shape, or a file's folder."""
+    if not re.fullmatch(r"\w[\w.-]{0,63}", value):
+        raise InputError(
+            f"{key} {value!r} cannot be used in a topic: use up to 64 letters, digits, "
+            "'_', '-' or '.', starting with a letter or digit."
+        )
+
+
+def _one_of(key: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{key} cannot be {value!r}: choose from {', '.join(choices)}.")
+
+
+def _within(key: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise InputError(f"{key} must be {allowed}, not {value}.")

@@ -1,0 +1,86 @@
+"""What a driver gives us. A package adds one under the entry point `crc_stream.sources`.
+
+The entry point's name is the prefix in `NAME:ADDRESS`, and its object is a function
+`(address: str, options: SourceOptions) -> Source` that raises `InputError` for a bad request.
+"""
+
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import msgspec
+
+from .signals import SIGNALS, Chunk, Signal
+
+NO_CHANNEL = "none"
+"""As `--ecg` or `--resp`: leave that signal out."""
+
+
+class SourceOptions(msgspec.Struct, frozen=True, kw_only=True):
+    ecg: str | None = None
+    """A channel's label, its number from 1, or `NO_CHANNEL`. Found by name when None."""
+    resp: str | None = None
+    rate: float | None = None
+    """Samples a second, where the source does not say."""
+    baud: int | None = None
+
+
+class Mark(msgspec.Struct, frozen=True):
+    """A note in time, on the same clock as the source's chunks."""
+
+    t: float
+    text: str
+
+
+class Notice(msgspec.Struct, frozen=True):
+    """Something the user should know, in a sentence. Reading goes on."""
+
+    text: str
+
+
+class Link(msgspec.Struct, frozen=True):
+    """A live source's connection changed."""
+
+    state: Literal["waiting", "connected", "lost"]
+    detail: str = ""
+    signals: tuple[Signal, ...] | None = None
+    """What it will send, once that is known."""
+
+
+Item = Chunk | Mark | Notice | Link
+Batches = Generator[list[Item], None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Something that can be read for ECG, respiration or both."""
+
+    name: str
+    read: Callable[[], Batches]
+    """Yields batches, each holding about the same stretch of time from every signal.
+
+    Closing the generator releases the file or stops the device. A recording yields as fast as it
+    is asked, counts time from 0, and starts over when called again. A live source times its samples
+    on `time.monotonic()`, reconnects by itself, and yields at least every half second, an empty
+    batch if need be, so that it can be stopped.
+    """
+    signals: tuple[Signal, ...] = SIGNALS
+    live: bool = False
+    channels: Mapping[Signal, str] = field(default_factory=dict)
+    """The labels of the channels in use, where they are known before reading."""
+    duration_s: float | None = None
+    start_time: float | None = None
+    """Unix time of the first sample, where a recording states it."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """`Settings` fields that come with the signals, as in our own recordings. Options win."""
+    follow: Callable[[Callable[[float], float | None]], None] | None = None
+    """A simulated subject takes a pacer here: from time to the wanted lung volume, 0 to 1."""
+
+
+class Found(msgspec.Struct, frozen=True):
+    """A row of `crc-stream devices`, from a function under `crc_stream.scanners`."""
+
+    name: str
+    detail: str
+    arguments: tuple[str, ...] = ()
+    """What follows `crc-stream monitor` to open it; empty when it cannot be opened."""

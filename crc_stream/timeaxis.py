@@ -1,0 +1,42 @@
+"""From a signal's sample numbers to seconds."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+# Longer than any detector looks back, for a clock that adjusts a few times a second.
+_KNOTS = 1024
+
+
+class Knot(NamedTuple):
+    sample: int
+    t: float
+    rate_hz: float
+
+
+class TimeAxis:
+    """Straight pieces. Chunks on one line share a piece, so cutting them changes no time."""
+
+    def __init__(self, t: float, rate_hz: float) -> None:
+        self.count = 0
+        self.knot = Knot(0, t, rate_hz)
+        self._knots = deque([self.knot], maxlen=_KNOTS)
+
+    @property
+    def next_t(self) -> float:
+        sample, t, rate_hz = self.knot
+        return t + (self.count - sample) / rate_hz
+
+    def continue_at(self, t: float, rate_hz: float) -> None:
+        if rate_hz != self.knot.rate_hz or abs(t - self.next_t) > 1e-6:
+            self.knot = Knot(self.count, t, rate_hz)
+            self._knots.append(self.knot)
+
+    def time(self, sample: float) -> float:
+        knot = next((k for k in reversed(self._knots) if k.sample <= sample), self._knots[0])
+        return knot.t + (sample - knot.sample) / knot.rate_hz
+
+    def first_at(self, t: float) -> int:
+        """The first sample still to come that is due at `t` or later."""
+        sample, knot_t, rate_hz = self.knot
+        return max(sample + math.ceil((t - knot_t) * rate_hz - 1e-6), self.count)

@@ -1,0 +1,1 @@
+"""Sources of real signals: LSL, serial amplifiers and recordings."""

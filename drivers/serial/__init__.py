@@ -1,0 +1,1 @@
+"""Serial amplifiers, one file a protocol."""

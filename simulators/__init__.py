@@ -1,0 +1,1 @@
+"""Simulated subjects, the papers' processes, and emulated senders."""

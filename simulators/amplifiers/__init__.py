@@ -1,0 +1,1 @@
+"""Byte-exact amplifier emulators on pseudo-terminals."""

@@ -1,0 +1,51 @@
+import os
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import CLI, RECORDINGS, require
+
+# Before any LSL call, here or in a child: liblsl multicasts unless told not to.
+_config_folder = tempfile.TemporaryDirectory(prefix="crc-stream-lsl-")
+_config = Path(_config_folder.name, "lsl_api.cfg")
+_config.write_text(
+    Path(__file__).with_name("lsl_api.cfg").read_text() + f"SessionID = {uuid.uuid4().hex}\n"
+)
+os.environ["LSLAPICFG"] = str(_config)
+
+settings.register_profile(
+    "steady",
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("steady")
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    require(RECORDINGS.is_dir(), f"the public recordings are not in {RECORDINGS}")
+    return RECORDINGS
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts `crc-stream ARGS` in a scratch folder, and kills it after the test."""
+    started = []
+
+    def start(*args, **options):
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        options = {"cwd": tmp_path, "text": True} | pipes | options
+        started.append(subprocess.Popen([*CLI, *map(str, args)], **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        with process:
+            pass
