@@ -84,3 +84,17 @@ class Found(msgspec.Struct, frozen=True):
     detail: str
     arguments: tuple[str, ...] = ()
     """What follows `crc-stream monitor` to open it; empty when it cannot be opened."""
+
+
+class ReplayOptions(msgspec.Struct, frozen=True, kw_only=True):
+    """For a function under `crc_stream.targets`: `(source, options, announce) -> None`.
+
+    It serves the source to its end, and calls `announce` once with the address to connect to.
+    """
+
+    speed: float = 1.0
+    loop: bool = False
+    name: str | None = None
+    faults: tuple[str, ...] = ()
+    """As typed after `--fault`."""
+    seed: int = 0
