@@ -1,0 +1,176 @@
+"""The bytes of a recording: XDF, as docs/recordings.md describes it."""
+
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from xml.sax.saxutils import escape
+
+import msgspec
+import numpy as np
+
+from .. import xdf
+from ..events import Event, Marker
+from ..settings import Settings
+from ..signals import Chunk, Signal
+from ..text import printable
+from ..xdf import Tag
+
+_SIGNAL_NAMES: dict[Signal, tuple[str, str]] = {
+    "ecg": ("ECG", "ECG"),
+    "resp": ("RESP", "Respiration"),
+}
+# Readers time an unstamped sample by the nominal rate. We stamp one before they are this far out.
+_STAMP_ERROR_S = 1e-4
+_SEAMLESS_S = 1e-9
+
+
+@dataclass
+class _Stream:
+    rate_hz: float
+    count: int = 0
+    first_t: float = 0.0
+    last_t: float = 0.0
+
+
+def file_header(settings: Settings, source_name: str) -> bytes:
+    ours = _xml(
+        format_version=xdf.FORMAT_VERSION,
+        software_version=version("crc-stream"),
+        source=escape(printable(source_name)),
+        settings=escape(msgspec.json.encode(settings).decode()),
+    )
+    return xdf.MAGIC + _frame(Tag.FILE_HEADER, _info(version="1.0", crc_stream=ours))
+
+
+class Encoder:
+    """Each stream needs its header before its samples, and counts them for its footer."""
+
+    def __init__(self) -> None:
+        self._streams: dict[int, _Stream] = {}
+
+    def start(self, start_time: float, signals: Iterable[Signal]) -> bytes:
+        session = _xml(start_time=repr(start_time), signals=" ".join(signals))
+        return (
+            self._header(xdf.TIMING_ID, "crc-stream timing", "Timing", desc=session)
+            + self._header(xdf.MARKERS_ID, "Markers", "Markers")
+            + self._header(xdf.EVENTS_ID, "crc-stream events", "JSON")
+        )
+
+    def headers(self, chunks: Iterable[Chunk]) -> bytes:
+        """For the signals that have none yet."""
+        data = b""
+        for chunk in chunks:
+            if (stream_id := xdf.SIGNAL_IDS[chunk.signal]) not in self._streams:
+                name, kind = _SIGNAL_NAMES[chunk.signal]
+                desc = _xml(
+                    channels=_xml(channel=_xml(label=name, type=kind)),
+                    # Or pyxdf would spread the samples evenly over the gaps.
+                    synchronization=_xml(can_drop_samples="true"),
+                )
+                data += self._header(stream_id, name, kind, float(chunk.rate_hz), desc)
+        return data
+
+    def block(self, chunks: Iterable[Chunk], events: Sequence[Event]) -> bytes:
+        parts = []
+        for run in _joined(chunks):
+            timing = msgspec.json.encode(xdf.Timing(run.signal, run.rate_hz, run.jump))
+            parts += [self._texts(xdf.TIMING_ID, [(run.t, timing)]), self._numbers(run)]
+        markers = [(e.t, e.text.encode(errors="replace")) for e in events if isinstance(e, Marker)]
+        parts += [
+            self._texts(xdf.MARKERS_ID, markers),
+            self._texts(xdf.EVENTS_ID, [(e.t, msgspec.json.encode(e)) for e in events]),
+            _frame(Tag.BOUNDARY, xdf.BOUNDARY),
+        ]
+        return b"".join(parts)
+
+    def footers(self) -> bytes:
+        return b"".join(
+            _frame(
+                Tag.STREAM_FOOTER,
+                _info(first_timestamp=s.first_t, last_timestamp=s.last_t, sample_count=s.count),
+                stream_id,
+            )
+            for stream_id, s in self._streams.items()
+        )
+
+    def _header(
+        self, stream_id: int, name: str, kind: str, rate_hz: float = 0.0, desc: str = ""
+    ) -> bytes:
+        self._streams[stream_id] = _Stream(rate_hz)
+        info = _info(
+            name=name,
+            type=kind,
+            channel_count=1,
+            nominal_srate=rate_hz,
+            channel_format="double64" if rate_hz else "string",
+            desc=desc,
+        )
+        # All streams share one clock, and readers expect to be told so.
+        no_offset = _frame(Tag.CLOCK_OFFSET, struct.pack("<dd", 0.0, 0.0), stream_id)
+        return _frame(Tag.STREAM_HEADER, info, stream_id) + no_offset
+
+    def _texts(self, stream_id: int, texts: list[tuple[float, bytes]]) -> bytes:
+        if not texts:
+            return b""
+        data = b"".join(struct.pack("<Bd", 8, t) + _count(len(text)) + text for t, text in texts)
+        return self._samples(stream_id, len(texts), texts[0][0], texts[-1][0], data)
+
+    def _numbers(self, run: Chunk) -> bytes:
+        stream_id, n = xdf.SIGNAL_IDS[run.signal], len(run.samples)
+        slip_s = abs(1 / run.rate_hz - 1 / self._streams[stream_id].rate_hz)
+        every = 1 + int(min(_STAMP_ERROR_S / slip_s, n)) if slip_s else n
+        rows = np.zeros(n, [("stamp_bytes", "u1"), ("t", "<f8"), ("value", "<f8")])
+        rows["stamp_bytes"][::every] = 8
+        rows["t"], rows["value"] = run.t + np.arange(n) / run.rate_hz, run.samples
+        wanted = np.ones((n, rows.itemsize), bool)
+        wanted[rows["stamp_bytes"] == 0, 1:9] = False
+        data = rows.view(np.uint8)[wanted.ravel()].tobytes()
+        return self._samples(stream_id, n, run.t, float(rows["t"][-1]), data)
+
+    def _samples(self, stream_id: int, n: int, first_t: float, last_t: float, data: bytes) -> bytes:
+        stream = self._streams[stream_id]
+        if not stream.count:
+            stream.first_t = first_t
+        stream.count += n
+        stream.last_t = last_t
+        return _frame(Tag.SAMPLES, _count(n) + data, stream_id)
+
+
+def _joined(chunks: Iterable[Chunk]) -> list[Chunk]:
+    """Chunks that continue one another on the same line of time, as one."""
+    runs: list[list[Chunk]] = []
+    latest: dict[Signal, tuple[list[Chunk], int]] = {}
+    for chunk in chunks:
+        run, n = latest.get(chunk.signal, ([], 0))
+        if (
+            not run
+            or chunk.jump
+            or chunk.rate_hz != run[0].rate_hz
+            or abs(run[0].t + n / chunk.rate_hz - chunk.t) > _SEAMLESS_S
+        ):
+            run, n = [], 0
+            runs.append(run)
+        run.append(chunk)
+        latest[chunk.signal] = run, n + len(chunk.samples)
+    return [
+        msgspec.structs.replace(run[0], samples=np.concatenate([c.samples for c in run]))
+        for run in runs
+    ]
+
+
+def _frame(tag: Tag, content: bytes, stream_id: int | None = None) -> bytes:
+    head = struct.pack("<H", tag) if stream_id is None else struct.pack("<HI", tag, stream_id)
+    return _count(len(head) + len(content)) + head + content
+
+
+def _count(n: int) -> bytes:
+    return struct.pack("<BB", 1, n) if n < 256 else struct.pack("<BI", 4, n)
+
+
+def _xml(**elements: object) -> str:
+    return "".join(f"<{name}>{content}</{name}>" for name, content in elements.items())
+
+
+def _info(**elements: object) -> bytes:
+    return f'<?xml version="1.0"?>{_xml(info=_xml(**elements))}'.encode()
