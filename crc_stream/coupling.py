@@ -28,12 +28,12 @@ _LONGEST_HP_S = 2.5
 
 class Coupling:
     def __init__(self, settings: Settings) -> None:
-        profile = PROFILES[settings.profile]
+        self._profile = profile = PROFILES[settings.profile]
         self._settings = settings
         self.signals: tuple[Signal, ...] = ("ecg", "resp")
         self.waveform = Waveform(settings.window * _LONGEST_HP_S + 120, profile.resp_lowpass_hz)
         self.window = SlidingWindow(settings)
-        self._corrector = Corrector(profile)
+        self._corrector = Corrector(profile, settings.window)
         # A noisy ECG is no gap: its beats come labelled as doubtful.
         self._gaps = {"ecg": Gaps("flat", "missing"), "resp": Gaps("flat", "missing", "noisy")}
         self._breaths = Breaths(self._gaps["resp"])
@@ -61,6 +61,7 @@ class Coupling:
         yield from self.advance(math.inf)
         self._schedule(self._corrector.finish(), end_t)
         yield from self.advance(math.inf)
+        yield from self._breaths.complete(math.inf)
 
     def _take(self, found: Timed) -> Iterator[Event]:
         match found.what:
@@ -75,10 +76,10 @@ class Coupling:
                 self._gaps[found.signal].change(found.t, state)
             case Break():
                 self._gaps[found.signal].change(found.t, "missing")
-                self._corrector = Corrector(PROFILES[self._settings.profile])
+                self._corrector = Corrector(self._profile, self._settings.window)
                 self._restart()
         self.waveform.catch_up(found.decided_t)
-        if found.decided_t - self._sound_t > 2 * LONGEST_GAP_S:
+        if len(self.window) and found.decided_t - self._sound_t > 2 * LONGEST_GAP_S:
             self._restart()  # nothing more has come: stop claiming a full window
         patience_s = LONGEST_GAP_S if "ecg" in self.signals else -math.inf
         for breath in self._breaths.complete(found.decided_t - patience_s):
@@ -89,7 +90,7 @@ class Coupling:
         """A period is due when the respiration around it has come in."""
         for period in periods:
             needed_t = max(period.open_t + self.waveform.reach_s + 0.025, period.close_t)
-            # Up to a quarter second of lost samples may be bridged, and slow sensors sample at 4 Hz.
+            # A quarter second of lost samples may be bridged, and slow sensors sample at 4 Hz.
             self._due_t = max(self._due_t, decided_t, needed_t + self._settings.resp_delay + 0.6)
             heapq.heappush(self._waiting, (self._due_t, 2, next(self._order), period))
 

@@ -10,6 +10,7 @@ from .settings import Priority
 Label = Literal["normal", "ectopic", "doubtful"]
 Quality = Literal["good", "noisy", "flat", "clipped", "missing"]
 AlarmState = Literal["raised", "acknowledged", "cleared"]
+AlarmKind = Literal["physiological", "technical"]
 SourceState = Literal["waiting", "streaming", "stalled", "lost", "ended", "failed"]
 
 
@@ -99,7 +100,7 @@ class Alarm(Event, frozen=True, kw_only=True):
     name: str
     priority: Priority
     state: AlarmState
-    kind: Literal["physiological", "technical"]
+    kind: AlarmKind
     message: str
 
 

@@ -102,7 +102,8 @@ class Lane:
             or hole_s > _LONGEST_HOLE_S
             or abs(rate_hz / self._design_hz - 1) > _SAME_RATE
         ):
-            found = [*self.finish(), Timed(t, self._signal, self.next_t, Break())]
+            end = Timed(self.next_t, self._signal, self.next_t - self._delay_s, Break())
+            found = [*self.finish(), end]
             self._lost += missing
             self._start(t, rate_hz)
             return found
