@@ -1,0 +1,118 @@
+"""What an ECG lead and a respiration sensor make of the simulated body."""
+
+import math
+
+import numpy as np
+
+from crc_stream.signals import Floats
+
+from .body import Beat, Wobble
+from .scenarios import Parameters
+
+LOOK_AHEAD_S = 0.3
+"""A P wave begins up to this long before its R peak."""
+
+# Each wave is a bell: seconds from the R peak, width in seconds, height in mV.
+_P = (-0.16, 0.022, 0.12)
+_QRS = {
+    "narrow": [(-0.028, 0.007, -0.12), (0.0, 0.01, 1.0), (0.03, 0.008, -0.24)],
+    "wide": [(0.0, 0.024, 1.0), (0.075, 0.018, -0.3)],
+    "paced": [(-0.07, 0.002, 1.2), (0.0, 0.024, 1.0), (0.075, 0.018, -0.3)],
+    "ectopic": [(0.0, 0.028, 1.4), (0.09, 0.022, -0.45)],
+}
+_RAIL = 3.0
+_END_TIDAL_MMHG = 38.0
+
+
+class Lead:
+    def __init__(self, parameters: Parameters, rng: np.random.Generator) -> None:
+        self._p = parameters
+        self._noise, self._burst = rng.spawn(2)
+        self._wander = Wobble(rng, 0.05, 0.5, tones=3)
+        self._motion = Wobble(rng, 1.0, 15.0, tones=12)
+        self._fibrillation = Wobble(rng, 5.0, 8.0, tones=3)
+        self._waves: list[tuple[float, float, float]] = []
+        self._last_t = -math.inf
+        self._hp_s = 60 / parameters.heart_rate
+
+    def add(self, beat: Beat, volume: float) -> None:
+        p = self._p
+        self._hp_s += 0.3 * (min(beat.t - self._last_t, 1.5 * self._hp_s) - self._hp_s)
+        self._last_t = beat.t
+        stretch = math.sqrt(min(self._hp_s, 1.8))  # Bazett
+        shape = "ectopic" if beat.label == "ectopic" else p.qrs
+        # Infants and racing hearts have brief complexes. Wide ones have their T wave turned over.
+        brief = min(0.4 + stretch, 1.0)
+        waves = [(at * brief, width * brief, mv) for at, width, mv in _QRS[shape]]
+        if shape == "narrow":
+            waves.append((0.28 * stretch, 0.045 * stretch, p.t_wave))
+        else:
+            waves.append((0.32 * stretch, 0.055 * stretch, -1.3 * p.t_wave))
+        if shape in ("narrow", "wide") and not p.af:
+            waves.append((_P[0] * min(stretch, 1), _P[1] * min(stretch, 1), _P[2]))
+        size = 1.04 - 0.08 * volume  # the heart turns as the lungs fill
+        self._waves += [(beat.t + at, width, mv * size) for at, width, mv in waves]
+
+    def read(self, t: Floats) -> Floats:
+        """In mV."""
+        p = self._p
+        first_t, last_t = float(t[0]), float(t[-1])
+        self._waves = [wave for wave in self._waves if wave[0] + 6 * wave[1] > first_t]
+        near = [wave for wave in self._waves if wave[0] - 6 * wave[1] < last_t]
+        at, width, mv = np.array(near).reshape(-1, 3).T[:, :, None]
+        x = (mv * np.exp(-0.5 * np.minimum(((t - at) / width) ** 2, 100))).sum(axis=0)
+        x += p.ecg_noise * self._noise.standard_normal(len(t))
+        if p.af:
+            x += 0.03 * self._fibrillation(t)
+        if p.episode == "weak":
+            x[p.during(t)] *= 0.25
+        x += p.wander * self._wander(t)
+        if p.hum:
+            x += p.hum * np.sin(2 * np.pi * p.hum_hz * t)
+        if p.episode == "noise":
+            on = p.during(t)
+            x[on] += 0.7 * self._motion(t[on]) + 0.4 * self._burst.standard_normal(on.sum())
+        return p.ecg_gain * _interrupt(x, t, p, "lead-off")
+
+
+class RespSensor:
+    def __init__(self, parameters: Parameters, rng: np.random.Generator) -> None:
+        self._p = parameters
+        self._noise, self._burst = rng.spawn(2)
+        self._drift = Wobble(rng, 0.002, 0.02, tones=3)
+        self._motion = Wobble(rng, 0.5, 6.0, tones=12)
+
+    def read(self, t: Floats, breath: Floats, heart_phase: Floats) -> Floats:
+        """`breath` is volume, flow or CO2, as a share of its usual height."""
+        p = self._p
+        angle = 2 * np.pi * heart_phase
+        ripple = p.ripple * (np.sin(angle) + 0.3 * np.sin(2 * angle))
+        if p.sensor == "co2":
+            ripple *= breath  # fresh gas has no CO2 for the heart to stir
+        x: Floats = breath + ripple + p.resp_noise * self._noise.standard_normal(len(t))
+        # A flow sensor's zero drifts far less than a belt's.
+        x += p.drift * (1.0 if p.sensor == "volume" else 0.1) * self._drift(t)
+        if p.episode == "noise":
+            on = p.during(t)
+            x[on] += self._motion(t[on]) + self._burst.standard_normal(on.sum())
+        if p.clip:
+            x = np.minimum(x, 1 - p.clip)
+        unit = _END_TIDAL_MMHG if p.sensor == "co2" else 1.0
+        return p.resp_gain * unit * _interrupt(x, t, p, "belt-off")
+
+
+def capnogram(since_onset_s: Floats, since_exhaling_s: Floats, breath_s: float) -> Floats:
+    """Dead space empties, the alveolar plateau climbs, and fresh gas washes it out."""
+    quick = min(breath_s / 3, 1.0)
+    upstroke = 1 - np.exp(-((since_exhaling_s / (0.25 * quick)) ** 3))
+    plateau = 1 - 0.12 * np.exp(-since_exhaling_s / (1.5 * quick))
+    washout = np.exp(-((since_onset_s / (0.12 * quick)) ** 1.5))
+    co2: Floats = upstroke * plateau * np.where(since_onset_s < since_exhaling_s, washout, 1.0)
+    return co2
+
+
+def _interrupt(x: Floats, t: Floats, p: Parameters, comes_off: str) -> Floats:
+    value = {comes_off: _RAIL, "flat": 0.0, "gap": math.nan}.get(p.episode)
+    if value is not None:
+        x[p.during(t)] = value
+    return x
