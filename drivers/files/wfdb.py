@@ -1,0 +1,175 @@
+"""WFDB records, as on PhysioNet: multi-rate, multi-segment, and in any signal format."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import wfdb
+
+from crc_stream.errors import InputError
+from crc_stream.signals import Chunk, Floats, Signal
+from crc_stream.sources import Batches, Mark, Source, SourceOptions
+
+from ..channels import choose
+from .limits import check_channels, check_header
+from .recording import Channel, cut_off, parsing, recording, unix_time
+
+_BLOCK_SAMPLES = 2**19
+_NULL = "~"
+_BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
+
+
+class _Segment(NamedTuple):
+    path: Path
+    first_frame: int
+    header: Any
+
+
+def open_wfdb(path: Path, options: SourceOptions) -> Source:
+    header = _header(path)
+    segments = list(_segments(path, header))
+    layout = segments[0].header if segments else None
+    labels = _labels(layout) if layout else []
+    chosen = choose(labels, options, str(path))
+    assert layout
+    channels, streams = {}, []
+    for signal, i in chosen.items():
+        channels[signal] = Channel(
+            labels[i], float(header.fs * layout.samps_per_frame[i]), layout.units[i] or ""
+        )
+        parts = list(_holding(segments, labels, i))
+        streams.append(partial(_read, signal, parts, float(header.fs)))
+    marks, notices = _annotations(path, float(header.fs) or 1.0)
+    if not _states_rate(path):
+        notices.append(f"{path.name} states no sampling rate, which in WFDB means 250 Hz.")
+    return recording(
+        path,
+        options,
+        labels,
+        channels,
+        streams,
+        marks=marks,
+        notices=notices,
+        duration_s=header.sig_len / header.fs if header.sig_len and header.fs else None,
+        start_time=unix_time(header.base_datetime) if header.base_datetime else None,
+    )
+
+
+def _name(path: Path) -> str:
+    return str(path.absolute().with_suffix(""))
+
+
+def _header(path: Path) -> Any:
+    check_header(path, path.stat().st_size)
+    with parsing(path, "the WFDB header"):
+        check_channels(path, int(_record_line(path)[1]))
+        header = wfdb.rdheader(_name(path))
+        if isinstance(header, wfdb.Record) and len(header.file_name or ()) != header.n_sig:
+            raise ValueError(f"it does not describe the {header.n_sig} signals that it states")
+    return header
+
+
+def _record_line(path: Path) -> list[str]:
+    lines = (line.split() for line in path.read_text("ascii", "ignore").splitlines())
+    fields = next((line for line in lines if line and not line[0].startswith("#")), [])
+    if len(fields) < 2 or not fields[1].isdecimal():
+        raise ValueError("its first line is not a record name and a number of signals")
+    if len(fields) > 2 and not fields[2][0].isdecimal():
+        raise ValueError(f"its sampling rate is {fields[2]!r}")  # wfdb would take 250 Hz
+    return fields
+
+
+def _states_rate(path: Path) -> bool:
+    return len(_record_line(path)) > 2
+
+
+def _labels(header: Any) -> list[str]:
+    return [name or "" for name in header.sig_name or ()]
+
+
+def _segments(path: Path, header: Any) -> Iterator[_Segment]:
+    """The first describes every signal: it is the layout, or all of them are alike."""
+    if isinstance(header, wfdb.Record):
+        yield _Segment(path, 0, header)
+        return
+    frame = 0
+    for name, length in zip(header.seg_name, header.seg_len, strict=True):
+        if name != _NULL:
+            part = path.with_name(f"{name}.hea")
+            if not isinstance(described := _header(part), wfdb.Record):
+                raise InputError(f"{path}: its segment {name!r} has segments of its own.")
+            yield _Segment(part, frame, described)
+        frame += int(length)
+
+
+def _holding(
+    segments: list[_Segment], labels: list[str], channel: int
+) -> Iterator[tuple[_Segment, int]]:
+    """The segments that have samples of a channel, and its position in each."""
+    for segment in segments:
+        own = _labels(segment.header)
+        if labels[channel] in own:
+            i = channel if own == labels else own.index(labels[channel])
+            if (name := segment.header.file_name[i]) != _NULL:
+                if not segment.path.with_name(name).is_file():
+                    raise InputError(
+                        f"{segment.path} needs the signal file {name!r}. Put it in the same folder."
+                    )
+                yield segment, i
+
+
+def _read(signal: Signal, parts: list[tuple[_Segment, int]], frame_hz: float) -> Batches:
+    for segment, i in parts:
+        rate_hz = frame_hz * segment.header.samps_per_frame[i]
+        first = count = segment.first_frame * segment.header.samps_per_frame[i]
+        for samples in _blocks(segment, i):
+            yield [Chunk(signal, samples, rate_hz, count / rate_hz)]
+            count += len(samples)
+        if count - first < (segment.header.sig_len or 0) * segment.header.samps_per_frame[i]:
+            yield [cut_off(segment.path.with_name(segment.header.file_name[i]), count / rate_hz)]
+
+
+def _blocks(segment: _Segment, channel: int) -> Iterator[Floats]:
+    def load(start: int, stop: int | None) -> Floats:
+        with parsing(segment.path, "the samples"):
+            name = _name(segment.path)
+            record = wfdb.rdrecord(name, start, stop, channels=[channel], smooth_frames=False)
+        samples: Floats = record.e_p_signal[0]
+        return samples
+
+    length = segment.header.sig_len
+    # wfdb cannot start in the middle of a record of unknown length, or of one stored as differences.
+    if not length or segment.header.fmt[channel] == "8":
+        yield load(0, None)
+        return
+    start, step = 0, max(_BLOCK_SAMPLES // sum(segment.header.samps_per_frame), 1)
+    while start < length:
+        stop = min(start + step, length)
+        try:
+            samples = load(start, stop)
+        except InputError:
+            # Closing in on the damage works for every format, compressed or not.
+            if step := (stop - start) // 2:
+                continue
+            if start or segment.first_frame:
+                return
+            raise
+        yield samples
+        start = stop
+
+
+def _annotations(path: Path, frame_hz: float) -> tuple[list[Mark], list[str]]:
+    """Comments and rhythm changes in the reference annotations, and what to say if unreadable."""
+    if not (file := path.with_suffix(".atr")).is_file():
+        return [], []
+    try:
+        with parsing(file, "the annotations"):
+            notes = wfdb.rdann(_name(path), "atr")
+    except (InputError, OSError):
+        return [], [f"{file.name} cannot be read, so there are no markers."]
+    return [
+        Mark(float(sample / (notes.fs or frame_hz)), text)
+        for sample, symbol, note in zip(notes.sample, notes.symbol, notes.aux_note, strict=True)
+        if symbol not in _BEAT_SYMBOLS and (text := note.strip("\0 "))
+    ], []
