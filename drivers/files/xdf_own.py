@@ -1,0 +1,165 @@
+"""Our own recordings, read a block at a time, exactly as the monitor got them."""
+
+import struct
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import msgspec
+import numpy as np
+
+from crc_stream import xdf
+from crc_stream.errors import InputError
+from crc_stream.signals import SIGNALS, Chunk, Floats, Signal
+from crc_stream.sources import Batches, Item, Mark, Notice, Source, SourceOptions
+from crc_stream.xdf import Tag
+
+from ..channels import choose
+from .limits import MAX_RATE_HZ
+from .recording import reading
+from .xdf_frames import Damage, Frame, count_at, frames, parse_header
+
+_UNREADABLE = (ValueError, IndexError, struct.error)
+_decode_timing = msgspec.json.Decoder(xdf.Timing).decode
+
+
+def open_own(path: Path, ours: Element, options: SourceOptions) -> Source:
+    _check_version(path, ours.findtext("format_version", ""))
+    try:
+        settings = msgspec.json.decode(ours.findtext("settings", ""), type=dict[str, Any])
+        start_time, present, duration_s = _survey(path)
+    except _UNREADABLE as error:
+        raise InputError(f"The header of {path} is damaged: {error}.") from None
+    if not duration_s:
+        raise InputError(f"{path} holds no samples: the recording ended before any were saved.")
+    labels = [signal.upper() for signal in present]
+    chosen = choose(labels, options, str(path))
+    roles = {present[i]: signal for signal, i in chosen.items()}
+
+    def read() -> Batches:
+        with reading(path):
+            yield from _read(path, roles)
+
+    return Source(
+        name=path.name,
+        read=read,
+        signals=tuple(chosen),
+        channels={signal: labels[i] for signal, i in chosen.items()},
+        duration_s=duration_s,
+        start_time=start_time,
+        settings=settings,
+    )
+
+
+def _check_version(path: Path, version: str) -> None:
+    if version != str(xdf.FORMAT_VERSION):
+        raise InputError(
+            f"{path} is a recording of format version {version!r}, and this crc-stream reads up to "
+            f"version {xdf.FORMAT_VERSION}. Upgrade to a newer crc-stream to open it."
+        )
+
+
+def _survey(path: Path) -> tuple[float | None, list[Signal], float]:
+    """The start time, the signals that the monitor had or waited for, and the length."""
+    start_time, expected = None, ""
+    streams, duration_s = set(), 0.0
+    timing = None
+    last: dict[int, tuple[Frame, Frame]] = {}
+    for frame in frames(path):
+        if isinstance(frame, Damage):
+            timing = None
+        elif frame.tag == Tag.STREAM_HEADER:
+            streams.add(frame.stream_id)
+            if frame.stream_id == xdf.TIMING_ID and (header := parse_header(frame)) is not None:
+                start_time = float(header.findtext("desc/start_time", ""))
+                expected = header.findtext("desc/signals", "")
+        elif frame.tag == Tag.SAMPLES and frame.stream_id == xdf.TIMING_ID:
+            timing = frame
+        elif frame.tag == Tag.SAMPLES and timing and frame.stream_id in xdf.SIGNAL_IDS.values():
+            last[frame.stream_id] = timing, frame
+    for pair in last.values():
+        if chunk := _chunk(*pair):
+            duration_s = max(duration_s, chunk.end_t)
+    present = [s for s in SIGNALS if xdf.SIGNAL_IDS[s] in streams or s in expected.split()]
+    return start_time, present, duration_s
+
+
+def _read(path: Path, roles: Mapping[Signal, Signal]) -> Batches:
+    batch: list[Item] = []
+    timing, end_t, closed = None, 0.0, False
+    for frame in frames(path):
+        if isinstance(frame, Damage):
+            timing = None
+            if not frame.at_end:
+                batch.append(_damaged(path, end_t))
+        elif frame.tag == Tag.BOUNDARY:
+            yield batch
+            batch = []
+        elif frame.tag != Tag.SAMPLES:
+            closed = frame.tag == Tag.STREAM_FOOTER
+        elif frame.stream_id == xdf.TIMING_ID:
+            timing = frame
+        elif frame.stream_id == xdf.MARKERS_ID:
+            batch += _marks(frame) or [_damaged(path, end_t)]
+        elif frame.stream_id in xdf.SIGNAL_IDS.values():
+            chunk, timing = timing and _chunk(timing, frame), None
+            if not chunk:
+                batch.append(_damaged(path, end_t))
+            elif chunk.signal in roles:
+                batch.append(msgspec.structs.replace(chunk, signal=roles[chunk.signal]))
+                end_t = max(end_t, chunk.end_t)
+    if not closed:
+        batch.append(
+            Notice(f"{path.name} is cut off, or still being written: it ends at {end_t:.1f} s.")
+        )
+    yield batch
+
+
+def _damaged(path: Path, t: float) -> Notice:
+    return Notice(f"{path.name} is damaged near {t:.0f} s; the unreadable part is left as a gap.")
+
+
+def _chunk(timing_frame: Frame, samples_frame: Frame) -> Chunk | None:
+    try:
+        [(t, text)] = _texts(timing_frame.content)
+        timing = _decode_timing(text)
+        # The time is written twice, which shows up a damaged one.
+        _, at = count_at(samples_frame.content, 0)
+        if (
+            struct.unpack_from("<d", samples_frame.content, at + 1) != (t,)
+            or timing.rate_hz > MAX_RATE_HZ
+        ):
+            return None
+        return Chunk(timing.signal, _numbers(samples_frame.content), timing.rate_hz, t, timing.jump)
+    except _UNREADABLE:
+        return None
+
+
+def _marks(frame: Frame) -> list[Item]:
+    try:
+        return [Mark(t, text.decode()) for t, text in _texts(frame.content)]
+    except _UNREADABLE:
+        return []
+
+
+def _texts(content: bytes) -> Iterator[tuple[float, bytes]]:
+    n, at = count_at(content, 0)
+    for _ in range(n):
+        (t,) = struct.unpack_from("<d", content, at + 1)
+        length, start = count_at(content, at + 9)
+        at = start + length
+        yield t, content[start:at]
+
+
+def _numbers(content: bytes) -> Floats:
+    """Each sample is the length of its stamp, the stamp if any, and eight bytes of value."""
+    n, at = count_at(content, 0)
+    ends = []
+    for _ in range(n):
+        at += content[at] + 9
+        ends.append(at)
+    if at != len(content):
+        raise ValueError("the samples do not fill their frame")
+    at_every_byte = np.ndarray(len(content) - 7, "<f8", content, strides=(1,))
+    return at_every_byte[np.array(ends) - 8].astype(np.float64, copy=False)

@@ -1,0 +1,94 @@
+"""From the jittered time stamps of a recorded LSL stream to straight pieces of time.
+
+Stamps wobble, and wireless devices give a whole bundle of samples the time it arrived. Only a step
+that lasts is a hole or a jump of the clock. pyxdf would smooth over any shorter than a second.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crc_stream.signals import Floats
+
+_LOOK_S = 2.0
+_PIECE_S = 60.0
+_ON_NOMINAL_S = 1e-4
+
+Ints = NDArray[np.intp]
+
+
+class Piece(NamedTuple):
+    first: int
+    stop: int
+    t: float
+    rate_hz: float
+
+    @property
+    def end_t(self) -> float:
+        return self.t + (self.stop - self.first) / self.rate_hz
+
+
+def measured_rate_hz(stamps: Floats, nominal_hz: float) -> float:
+    """The typical rate over ten seconds, which holes do not disturb. 0 when time stands still."""
+    lag = max(min(round(10 * nominal_hz) or 1000, len(stamps) // 4), 1)
+    spans_s = (stamps[lag:] - stamps[:-lag])[:: max(len(stamps) // 100_000, 1)]
+    span_s = float(np.median(spans_s)) if len(spans_s) else 0.0
+    return lag / span_s if span_s > 0 else 0.0
+
+
+def stretches(stamps: Floats, nominal_hz: float) -> list[list[Piece]]:
+    """The unbroken stretches, each as pieces that follow the clock's drift."""
+    rate_hz = measured_rate_hz(stamps, nominal_hz) or nominal_hz
+    # The last sample of a bundle has waited least, so its stamp is the truest.
+    trusted = np.flatnonzero(np.abs(np.diff(stamps, append=np.inf)) > 0.1 / rate_hz)
+    look = max(round(_LOOK_S * rate_hz * len(trusted) / len(stamps)), 5)
+    cuts = _steps(stamps[trusted] - trusted / rate_hz, look, 0.6 / rate_hz)
+    if abs(nominal_hz / rate_hz - 1) < 0.05:
+        rate_hz = nominal_hz
+    first, found = 0, []
+    for at in np.split(trusted, cuts):
+        found.append(_pieces(first, at, stamps[at], rate_hz))
+        first = int(at[-1]) + 1
+    return found
+
+
+def _steps(lateness_s: Floats, look: int, least_s: float) -> list[int]:
+    """Where the stamps move, by more than their jitter, and stay moved."""
+    moves_s = np.abs(np.diff(lateness_s))
+    blocks = moves_s[: len(moves_s) // look * look].reshape(-1, look)
+    jitter_s = float(np.median(blocks.max(axis=1))) if len(blocks) > 2 else 0.0
+    least_s = max(least_s, 3 * jitter_s)
+    return [
+        i
+        for i in (np.flatnonzero(moves_s > least_s) + 1).tolist()
+        if abs(np.median(lateness_s[i : i + look]) - np.median(lateness_s[max(i - look, 0) : i]))
+        > least_s
+    ]
+
+
+def _pieces(first: int, at: Ints, stamps: Floats, rate_hz: float) -> list[Piece]:
+    stop = int(at[-1]) + 1
+    starts_t = stamps - (at - first) / rate_hz
+    if np.ptp(starts_t) < _ON_NOMINAL_S or stop - first < 10 * rate_hz:
+        return [Piece(first, stop, float(np.median(starts_t)), rate_hz)]
+    reach = _PIECE_S * rate_hz
+    knots = np.linspace(first, stop, max(round((stop - first) / reach), 1) + 1).round().astype(int)
+    times = []
+    for knot in knots:
+        near = slice(*np.searchsorted(at, (knot - 1.5 * reach, knot + 1.5 * reach)))
+        times.append(_value_at_0(at[near] - knot, starts_t[near]) + (knot - first) / rate_hz)
+    return [
+        Piece(a, b, a_t, (b - a) / (b_t - a_t))
+        for (a, a_t), (b, b_t) in pairwise(zip(knots.tolist(), times, strict=True))
+        if b_t > a_t
+    ]
+
+
+def _value_at_0(x: Ints, y: Floats) -> float:
+    """Of the least-squares line."""
+    if len(x) < 2:
+        return float(y[0]) if len(y) else np.nan
+    dx = x - x.mean()
+    return float(y.mean() - x.mean() * (dx @ (y - y.mean())) / (dx @ dx))
