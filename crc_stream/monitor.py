@@ -102,6 +102,10 @@ class Monitor:
     def t(self) -> float:
         return max(0.0, *(lane.next_t for lane in self._lanes.values()))
 
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        return self._coupling.signals
+
     def expect(self, signals: Iterable[Signal]) -> None:
         self._coupling.signals = tuple(signals)
 
@@ -112,16 +116,21 @@ class Monitor:
             if isinstance(item, Mark):
                 found.append(item)
                 continue
-            if item.signal not in self._coupling.signals:
-                self.expect((*self._coupling.signals, item.signal))
+            if item.signal not in self.signals:
+                self.expect((*self.signals, item.signal))
             self._vitals[item.signal].stalled = False
             found += self._lanes[item.signal].push(item)
         return map(self.stamp, self._merge(found))
 
-    def stall(self, signal: Signal) -> list[Event]:
-        """This signal has stopped arriving."""
-        self._vitals[signal].stalled = True
-        return self._announce(self._check(signal, self.t), self.t)
+    def stall(self, *signals: Signal) -> list[Event]:
+        """These have stopped arriving. If all have, the alarm is the source's and not theirs."""
+        for signal in signals:
+            self._vitals[signal].stalled = True
+        if len(signals) == len(self.signals):
+            return []
+        return self._announce(
+            [a for signal in signals for a in self._check(signal, self.t)], self.t
+        )
 
     def alarm(self, rule: Rule, cause: str | None, t: float) -> list[Event]:
         return self._announce(self._alarms.set(rule, cause, t), t)
@@ -152,7 +161,7 @@ class Monitor:
     def _horizon_t(self) -> float:
         """The time up to which both signals are known."""
         t = horizon_t = self.t
-        for signal in self._coupling.signals:
+        for signal in self.signals:
             patience_s = LONGEST_GAP_S if self._vitals[signal].stalled else _LONGEST_LEAD_S
             horizon_t = min(horizon_t, max(self._lanes[signal].next_t, t - patience_s))
         return horizon_t
@@ -193,7 +202,7 @@ class Monitor:
         alarms = self._check(signal, decided_t)
         yield from alarms
         if changed or alarms or (isinstance(what, Tick) and decided_t >= self._status_t):
-            self._status_t = math.floor(decided_t + 1e-6) + 1 - 1e-6
+            self._status_t = max(self._status_t, math.floor(decided_t + 1e-6) + 1 - 1e-6)
             yield self._status(decided_t)
 
     def _interval_s(self, signal: Signal, t: float) -> float | None:
@@ -212,11 +221,10 @@ class Monitor:
 
     def _status(self, t: float) -> Status:
         ecg, resp = self._vitals["ecg"], self._vitals["resp"]
-        signals = self._coupling.signals
         return Status(
             t=t,
-            ecg=ecg.status() if "ecg" in signals else None,
-            resp=resp.status() if "resp" in signals else None,
+            ecg=ecg.status() if "ecg" in self.signals else None,
+            resp=resp.status() if "resp" in self.signals else None,
             heart_rate_per_min=ecg.rate_per_min,
             breathing_rate_per_min=resp.rate_per_min,
             window_fill=len(self._coupling.window),

@@ -1,9 +1,8 @@
-"""Playing a recording or a simulation: in step with the clock, cut short, looped or paired."""
+"""Playing a recording or a simulation: in step with the clock, cut short or looped."""
 
 import math
 import time
 from contextlib import closing
-from dataclasses import replace
 
 import msgspec
 
@@ -36,11 +35,11 @@ def shift(batch: list[Item], by_s: float) -> list[Item]:
     ]
 
 
-def sliced(batches: Batches, step_s: float) -> Batches:
-    """Batch k holds everything from k to k + 1 steps, and is empty inside a gap."""
+def sliced(batches: Batches, step_s: float, first_s: float = 0.0) -> Batches:
+    """A batch for each step, empty inside a gap. The first also holds the `first_s` before it."""
     held: list[Item] = []
     reached: dict[str, float] = {}
-    k = 1
+    k = 1 + round(first_s / step_s)
     with closing(batches):
         for batch in batches:
             held += batch
@@ -60,13 +59,11 @@ def sliced(batches: Batches, step_s: float) -> Batches:
 
 def paced(batches: Batches, speed: float, *, step_s: float = 0.04, ahead_s: float = 0.0) -> Batches:
     """Yield every `step_s` of real time, at `speed`. The first `ahead_s` come at once."""
-    start: float | None = None
-    with closing(sliced(batches, step_s * speed)) as steps:
-        for k, batch in enumerate(steps, 1):
-            due = k * step_s - ahead_s / speed
-            if due > 0:
-                start = time.monotonic() if start is None else start
-                time.sleep(max(start + due - time.monotonic(), 0))
+    due: float | None = None
+    with closing(sliced(batches, step_s * speed, ahead_s)) as steps:
+        for batch in steps:
+            due = (time.monotonic() if due is None else due) + step_s
+            time.sleep(max(due - time.monotonic(), 0))
             yield batch
 
 
@@ -91,22 +88,3 @@ def looped(source: Source) -> Batches:
         if not length_s:
             return
         offset_s += length_s
-
-
-def paired(ecg: Source, resp: Source) -> Source:
-    """Two recordings that start together, as one."""
-
-    def read() -> Batches:
-        with closing(sliced(ecg.read(), 1.0)) as left, closing(sliced(resp.read(), 1.0)) as right:
-            for one, other in zip(left, right, strict=False):
-                yield one + other
-
-    return replace(
-        ecg,
-        name=f"{ecg.name} + {resp.name}",
-        read=read,
-        signals=ecg.signals + resp.signals,
-        channels={**ecg.channels, **resp.channels},
-        settings={**ecg.settings, **resp.settings},
-        follow=resp.follow,
-    )
