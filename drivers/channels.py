@@ -26,7 +26,7 @@ _NAMES: dict[Signal, tuple[str, ...]] = {
 }
 # Named after a signal, but not its waveform.
 _DERIVED = (
-    r"rate\b|\b(hr|hrv|rr|bpm|rpm|ibi|peaks?|troughs?|onsets?|phase|quality|status|amplitude"
+    r"rate\b|\b(hr|hrv|rr|bpm|rpm|ibi|peaks?|troughs?|onsets?|phase|quality|status|amplitude|rvt|rsa"
     r"|time|timestamp|markers?|events?|annotations?)\b"
 )
 _OTHER: dict[Signal, str] = {
@@ -62,10 +62,10 @@ def resp_sensor(label: str, unit: str = "") -> RespSensor:
     """What a respiration channel measures, going by its label and unit."""
     if re.search(_CO2, words(label)):
         return "co2"
-    in_litres_per_time = re.search(r"\bm?l ?/ ?(s|sec|min)\b", f"{label} {unit}", re.I)
-    if in_litres_per_time or (re.search(_FLOW, words(label)) and "volume" not in words(label)):
-        return "flow"
-    return "volume"
+    if "volume" in words(label):
+        return "volume"
+    litres_per_time = re.search(r"\bm?l ?/ ?(s|sec|min)\b(?![.*])", f"{label} {unit}", re.I)
+    return "flow" if litres_per_time or re.search(_FLOW, words(label)) else "volume"
 
 
 def _named(labels: Sequence[str], signal: Signal) -> list[int]:

@@ -19,8 +19,10 @@ MAX_HEADER_LINES = 10_000
 
 WHITESPACE = " "
 ONE_COLUMN = "\n"
-COMMENT = ("#", "%", "//", "```")
+SETTING = re.compile(r"\w+=")
+"""How a line such as LabChart's `Interval=` starts."""
 
+_COMMENT = ("#", "%", "//", "```")
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, WHITESPACE)
 _VALUES = ("number", "clock")
 _UNIT = re.compile(rf"[(\[].*[)\]]|{UNIT}|-|hh:mm.*|units?|µ[sv]", re.I)
@@ -54,7 +56,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def is_remark(line: str) -> bool:
     """Unlike a row that starts with a spreadsheet's error, such as #N/A."""
-    return line.lstrip().startswith(COMMENT) and not re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line)
+    return line.lstrip().startswith(_COMMENT) and not re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line)
 
 
 def find_layout(lines: Sequence[str], path: Path) -> Layout:
@@ -162,7 +164,7 @@ def _role(line: str, separator: str, numeric: Sequence[int]) -> str:
     values = kinds["number"] + kinds["clock"]
     if not any(cell.strip() for cell in row):
         return "blank"
-    if is_remark(line):
+    if is_remark(line) or SETTING.match(line):
         return "other"
     if not kinds["word"]:
         return "data" if 2 * len(cells) > len(numeric) and kinds["empty"] < len(cells) else "other"
@@ -201,15 +203,8 @@ def _header(
     head: Sequence[str], separator: str, numeric: Sequence[int], width: int
 ) -> tuple[list[str], list[str]]:
     """The names and the units, each empty if there is no such row."""
-    rows = []
-    for line in head[-8:]:
-        row = _names(line, separator, width)
-        # Only a remark that fits the table exactly is its header.
-        fits = len(row) == width and (width > 1 or not re.search("[:=`]", line))
-        if any(kind(cell) == "word" for cell in row) and (
-            fits or (not is_remark(line) and (len(row) > 1 or _is_label(row, separator, width)))
-        ):
-            rows.append(row)
+    named = ((line, _names(line, separator, width)) for line in head[-8:])
+    rows = [row for line, row in named if _may_be_header(line, row, separator, width)]
     units = []
     if len(rows) > 1 and _are_units(rows[-1]) and len(rows[-2]) >= len(rows[-1]):
         units = [cell.strip("()[]") for cell in rows.pop()]
@@ -218,14 +213,15 @@ def _header(
     return rows[-1], units
 
 
-def _is_label(row: Sequence[str], separator: str, width: int) -> bool:
-    """One name above rows of two cells may be one column with decimal commas."""
-    return (
-        separator == ","
-        and width == 2
-        and not re.search(r"[:=]| \w+ |^`", row[0])
-        and len(row[0].split("(")[0].split()) == 1
-    )
+def _may_be_header(line: str, row: Sequence[str], separator: str, width: int) -> bool:
+    if SETTING.match(line) or not any(kind(cell) == "word" for cell in row):
+        return False
+    if len(row) > 1:
+        return len(row) == width or not is_remark(line)
+    if width == 1:
+        return not re.search("[:=`]", line)
+    # One name, unlike a title, above rows of two cells may be one column with decimal commas.
+    return (separator, width) == (",", 2) and bool(re.fullmatch(r"\w+ ?([(\[].*)?", row[0]))
 
 
 def _names(line: str, separator: str, width: int) -> list[str]:

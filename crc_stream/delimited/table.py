@@ -13,7 +13,16 @@ import numpy as np
 from ..errors import InputError
 from ..signals import Floats
 from .cells import kind, value
-from .layout import MAX_HEADER_LINES, ONE_COLUMN, WHITESPACE, Layout, find_layout, is_remark, split
+from .layout import (
+    MAX_HEADER_LINES,
+    ONE_COLUMN,
+    SETTING,
+    WHITESPACE,
+    Layout,
+    find_layout,
+    is_remark,
+    split,
+)
 from .lines import CutOffError, is_text, line_blocks
 
 _SAMPLE_ROWS = 2000
@@ -217,7 +226,7 @@ class _Parser:
 
 def _header_key(line: str) -> str:
     """What stays the same when a header line comes again: of `Key=value`, the key."""
-    setting = re.match(r"\w+=", line)
+    setting = SETTING.match(line)
     return setting[0] if setting else line.strip() if re.search(r"[^\W\d]", line) else ""
 
 
