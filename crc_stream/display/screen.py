@@ -1,0 +1,91 @@
+"""The full-screen display: an output that draws on the thread that runs it."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from ..events import Event
+from ..outputs.base import Output
+from .canvas import Span
+from .keyboard import Reader, keyboard
+from .page import Page
+from .plain import summary_line
+from .terminal import Terminal
+from .view import Controls, View
+
+_CAPACITY = 50_000
+_BATCH = 100
+_LONGEST_WAIT_S = 0.1
+
+
+class Screen(Output):
+    """One subject opens its pages; several, or no `controls`, open the ward view.
+
+    When the queue is full, the oldest event is dropped.
+    """
+
+    name = "display"
+
+    def __init__(
+        self,
+        controls: Controls | None,
+        subjects: Sequence[str],
+        *,
+        first_page: Page | None = None,
+        footnote: Callable[[], Span] | None = None,
+    ) -> None:
+        self._view = View(controls, subjects, first_page)
+        self._view.footnote = footnote
+        self._local = controls is not None
+        self._queue: deque[Event] = deque(maxlen=_CAPACITY)
+        self._running = False
+
+    def send(self, event: Event) -> None:
+        self.dropped += len(self._queue) == _CAPACITY
+        self._queue.append(event)
+
+    @property
+    def busy(self) -> bool:
+        return self._running and len(self._queue) > _CAPACITY // 4
+
+    def note(self, text: str) -> None:
+        """Show a passing message. Any thread may call this."""
+        self._view.notes.append(text)
+
+    def close(self) -> None:
+        """`run` has already given the terminal back."""
+
+    def run(self, done: threading.Event) -> None:
+        """Draw until `q` or `done`. Ctrl-C is raised, after the terminal has been restored."""
+        with keyboard() as read_keys, Terminal() as terminal:
+            self._running = True
+            try:
+                self._loop(terminal, read_keys, done)
+            finally:
+                self._running = False
+            if self._local:
+                self._absorb()
+                subjects = self._view.subjects.values()
+                terminal.farewell = "".join(summary_line(s) for s in subjects if s.present)
+
+    def _loop(self, terminal: Terminal, read_keys: Reader, done: threading.Event) -> None:
+        view, due = self._view, 0.0
+        while not (view.quitting or done.is_set()):
+            self._absorb()
+            now = time.monotonic()
+            if now >= due:
+                due = now + 1 / view.frame_hz
+                if terminal.ready:
+                    canvas = terminal.canvas()
+                    view.draw(canvas, now)
+                    terminal.show(canvas, bell=view.bell.is_due(view.subjects.values(), now))
+            for key in read_keys(min(max(due - time.monotonic(), 0.001), _LONGEST_WAIT_S)):
+                view.press(key)
+                due = 0.0
+
+    def _absorb(self) -> None:
+        for count in range(1, len(self._queue) + 1):
+            self._view.take(self._queue.popleft())
+            if count % _BATCH == 0:
+                time.sleep(0)  # let a waiting monitor have the GIL
