@@ -75,3 +75,14 @@ class Coherence(Group, frozen=True, kw_only=True):
     k2_hp_to_resp: float | None = None
     phase_rad: float | None = None
     delay_s: float | None = None
+
+
+class PValues(Group, frozen=True, kw_only=True):
+    """The fields of a `significance` event."""
+
+    cupi_p: float | None = None
+    k2_p: float | None = None
+    k2_resp_to_hp_p: float | None = None
+    k2_hp_to_resp_p: float | None = None
+    symbolic_p: float | None = None
+    symbolic_any: bool | None = None

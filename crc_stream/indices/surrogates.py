@@ -1,0 +1,69 @@
+"""IAAFT surrogates (Schreiber and Schmitz 1996): the same values, and nearly the same spectrum.
+
+All surrogates of a series take each step together, in calls that release the GIL.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import kernel
+from ..signals import Floats
+
+MOST_ITERATIONS = 100
+
+
+def iaaft(series: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """`count` independent surrogates, one a row. Each is refined until its ranks stop changing."""
+    n = len(series)
+    values, amplitudes = np.sort(series), np.abs(np.fft.rfft(series))
+    rows = rng.permuted(np.tile(series, (count, 1)), axis=1)
+    spectra, shaped = np.empty((count, n // 2 + 1), np.complex128), np.empty((count, n))
+    places = (1 << n.bit_length()) - 1
+    active = count
+    for _ in range(MOST_ITERATIONS):
+        _set_amplitudes(np.fft.rfft(rows[:active], out=spectra[:active]), amplitudes)
+        keys = np.fft.irfft(spectra[:active], n, out=shaped[:active]).view(np.int64)
+        # Sorting values that carry their place in their last bits is much quicker than argsort.
+        _tag(keys, places)
+        shaped[:active].sort()
+        active = _set_values(rows, keys, places, values)
+        if not active:
+            break
+    return rows
+
+
+@kernel()
+def _set_amplitudes(spectra: NDArray[np.complex128], amplitudes: Floats) -> None:
+    for row in range(len(spectra)):
+        for i in range(len(amplitudes)):
+            z = spectra[row, i]
+            re = z.real + 1e-150  # so that an empty bin has a phase
+            scale = amplitudes[i] / math.sqrt(re * re + z.imag * z.imag)
+            spectra[row, i] = complex(re * scale, z.imag * scale)
+
+
+@kernel()
+def _tag(keys: NDArray[np.int64], places: int) -> None:
+    for row in range(len(keys)):
+        for i in range(keys.shape[1]):
+            keys[row, i] = keys[row, i] & ~places | i
+
+
+@kernel()
+def _set_values(rows: Floats, keys: NDArray[np.int64], places: int, values: Floats) -> int:
+    """Deal the values out by rank. Rows that changed go to the front; returns how many."""
+    active = 0
+    for row in range(len(keys)):
+        changed = False
+        for i in range(len(values)):
+            at = np.uint64(keys[row, i] & places)
+            changed |= rows[row, at] != values[i]
+            rows[row, at] = values[i]
+        if changed:
+            if active < row:
+                for i in range(len(values)):
+                    rows[active, i], rows[row, i] = rows[row, i], rows[active, i]
+            active += 1
+    return active
