@@ -1,50 +1,83 @@
-"""R peaks, found as the samples come in."""
+"""R peaks and the ECG's state, found as the samples come in. docs/beats.md has the method."""
+
+import math
 
 import numpy as np
 
 from ..errors import InputError
-from ..jit import kernel
 from ..settings import Settings
 from ..signals import Floats
 from .findings import Condition, Finding, Peak
+from .qrs import weights
+from .qrs.beats import LABELS
+from .qrs.quality import MISSING, STATES
+from .qrs.scan import PEAK, STATE, scan
+from .qrs.scorer import FIRST_LOOK, SECOND_LOOK
+from .qrs.trace import DELAY, RATE_HZ, smoothing_taps
 
+MIN_RATE_HZ, MAX_RATE_HZ = 50, 100_000
 
-@kernel()
-def _scan(x: Floats, first: int, rate: float, ring: Floats, s: Floats, out: Floats) -> int:
-    half, found = max(2, round(0.02 * rate)), 0
-    for i in range(len(x)):
-        n = first + i
-        ring[n % 1024] = x[i] if np.isfinite(x[i]) else ring[(n - 1) % 1024]
-        if n < 2 * half + 2:
-            continue
-        height = abs(2 * ring[(n - half) % 1024] - ring[n % 1024] - ring[(n - 2 * half) % 1024])
-        if height > s[0] and height > 0.45 * s[2] and n - s[3] > 0.2 * rate:
-            s[0], s[1] = height, n - half
-        if s[0] > 0 and n - s[1] > 0.12 * rate and n > rate:
-            a, b, c = ring[int(s[1] - 1) % 1024], ring[int(s[1]) % 1024], ring[int(s[1] + 1) % 1024]
-            shift = 0.5 * (a - c) / (a - 2 * b + c)
-            out[2 * found], out[2 * found + 1] = s[1] + (shift if abs(shift) < 1 else 0), n
-            found += 1
-            s[2] = 0.8 * s[2] + 0.2 * s[0] if s[2] else s[0]
-            s[0], s[3] = 0, s[1]
-    return found
+_BRIDGE_S = 0.0125
+# The heart period assumed until one is measured, and the shortest that is believed.
+_PERIODS_S = {"adult": (0.8, 0.19), "child": (0.6, 0.18), "neonate": (0.42, 0.16)}
+_POLARITIES = {"auto": 0, "positive": 1, "negative": -1}
 
 
 class RPeakDetector:
     def __init__(self, rate_hz: float, settings: Settings) -> None:
-        if rate_hz < 50:
-            raise InputError(f"An ECG at {rate_hz:g} Hz is too coarse: sample at 100 Hz or more.")
-        self._rate_hz, self._count = float(rate_hz), 0
-        self._ring, self._state = np.zeros(1024), np.zeros(4)
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise InputError(
+                f"R peaks cannot be found in an ECG sampled at {rate_hz:g} Hz: it takes "
+                f"{MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, and 250 Hz or more is best. "
+                "Check the rate and the choice of channel."
+            )
+        self._states = _initial_state(rate_hz, settings)
+        self._found = self._states["found"][0]
 
     def push(self, samples: Floats) -> list[Finding]:
-        out = np.empty(len(samples) + 2)
-        n = _scan(samples, self._count, self._rate_hz, self._ring, self._state, out)
-        found: list[Finding] = []
-        if len(samples) and not self._count:
-            found.append(Condition(0, 0, "good"))
-        self._count += len(samples)
-        return found + [Peak(float(out[2 * i]), int(out[2 * i + 1]), "normal") for i in range(n)]
+        findings: list[Finding] = []
+        while True:
+            read, rows = scan(self._states, samples)
+            if rows:
+                findings += [
+                    Peak(at, int(decided), LABELS[int(detail)])
+                    if kind == PEAK
+                    else Condition(
+                        at, int(decided), STATES[int(kind)], detail < 0 if detail else None
+                    )
+                    for at, decided, kind, detail in self._found[:rows].tolist()
+                ]
+            if read == len(samples):
+                return findings
+            samples = samples[read:]
 
     def finish(self) -> list[Finding]:
-        return []
+        """Settle the last candidates as if the signal held still from here on."""
+        state = self._states[0]
+        last = int(state["count"]) - 1
+        length = math.ceil((SECOND_LOOK + DELAY + 2) * state["step"])
+        return [
+            found._replace(decided=last)
+            for found in self.push(np.full(length, np.nan))
+            if isinstance(found, Peak) and found.at <= last
+        ]
+
+
+def _initial_state(rate_hz: float, settings: Settings) -> np.ndarray:
+    states = np.zeros(1, STATE)
+    state = states[0]
+    period_s, refractory_s = _PERIODS_S[settings.profile]
+    state["step"] = state["edge"] = rate_hz / RATE_HZ
+    state["bridge"] = max(1, int(_BRIDGE_S * rate_hz))
+    state["refractory"] = refractory_s * RATE_HZ
+    state["forced_polarity"] = state["polarity"] = _POLARITIES[settings.ecg_polarity]
+    state["ahead"], state["quality"] = FIRST_LOOK, MISSING
+    network, trace, wire, rhythm = (state[part] for part in ("network", "trace", "wire", "rhythm"))
+    for name, layer in zip(("first", "second", "last"), weights.LAYERS, strict=True):
+        network[name].flat = layer
+    trace["taps"], trace["now"] = smoothing_taps(rate_hz), -DELAY - 1
+    wire["rate_hz"], wire["value"], wire["quantum"] = rate_hz, math.nan, math.inf
+    rhythm["period"], rhythm["unrest"] = period_s * RATE_HZ, 0.15
+    rhythm["last"] = rhythm["last_sure"] = -1e6
+    rhythm["before_last"] = -2e6
+    return states

@@ -1,0 +1,161 @@
+"""From candidates to beats: which are taken, where they are marked and what they are called."""
+
+from typing import get_args
+
+from ...events import Label
+from ...jit import kernel
+from . import Record
+from .rhythm import note_beat, premature
+from .scorer import FIRST_LOOK, SECOND_LOOK, look_at
+from .shapes import REACH, align, blend, main_wave, resize, restart, tip_near
+from .trace import MASK, RATE_HZ, largest
+
+LABELS: tuple[Label, ...] = get_args(Label)
+NORMAL, ECTOPIC, DOUBTFUL = map(LABELS.index, ("normal", "ectopic", "doubtful"))
+
+_HOPELESS, _LIKELY, _SURE, _CERTAIN = 0.02, 0.5, 0.9, 0.98
+_ALIKE = 0.8
+_VOTES = 6
+
+
+@kernel()
+def worth_a_look(state: Record, at: int) -> bool:
+    """The largest bend of its surroundings, and not negligible."""
+    trace, usual = state.trace, state.shapes[state.usual]
+    height = abs(trace.band[at & MASK])
+    if at - state.rhythm.last < state.refractory or state.gap_start < at < state.resumed + 8:
+        return False
+    if height < max(0.003 * usual.height, 1.5 * state.wire.quantum):
+        return False
+    if height < 0.08 * min(usual.height, state.last_height) and at - state.rhythm.last < RATE_HZ:
+        return False
+    top = 0.0
+    for block_top in trace.top_blocks:
+        top = max(top, block_top)
+    state.recent_top = top
+    return bool(largest(trace.band, at - REACH + 4, at - 1)[1] < height)
+
+
+@kernel()
+def judge(state: Record, at: int, ahead: int) -> tuple[bool, float, int]:
+    """Whether the candidate is settled; and if as a beat, its mark and label, else label -1."""
+    if not worth_a_look(state, at):
+        return True, 0.0, -1
+    look, usual = look_at(state, at, ahead), state.shapes[state.usual]
+    familiar = look.usual_likeness > _ALIKE
+    if (
+        ahead == FIRST_LOOK
+        and look.chance > _HOPELESS
+        and not (look.chance > _CERTAIN and familiar)
+    ):
+        return False, 0.0, -1
+    # After a silence, a small wave must be beyond doubt: else P waves would hide an asystole.
+    faint = look.height < 0.3 * usual.height and at - state.rhythm.last > 2.5 * RATE_HZ
+    if look.chance < (_SURE if faint else _LIKELY):
+        state.clutter += (0.3 if look.height > state.clutter else 0.08) * (
+            look.height - state.clutter
+        )
+        return True, 0.0, -1
+    mark, label = _take(state, look)
+    return True, mark, label
+
+
+@kernel()
+def _take(state: Record, look: Record) -> tuple[float, int]:
+    trace, usual = state.trace, state.shapes[state.usual]
+    sure = look.chance > _SURE and not state.gap_start - REACH < look.at < state.resumed + REACH
+    if not usual.beats:
+        restart(usual, trace, look.at)
+        look.usual_at, look.usual_likeness = look.at, 1.0
+    at, likeness = float(look.usual_at), look.usual_likeness
+    if likeness > 0.5:
+        at, likeness = align(usual, trace, look.usual_at)
+    early = look.at - state.rhythm.last < 0.85 * state.rhythm.period
+    label = _label(state, look, likeness, early) if sure else DOUBTFUL
+    if likeness > _ALIKE:
+        mark, moved = _mark(state, usual, at, sure)
+        label = DOUBTFUL if moved else label
+        if sure:
+            _learn(usual, trace, look, at, likeness, label == NORMAL)
+            state.votes = max(0, state.votes - (not early))
+    else:
+        mark = _take_other(state, look, sure, early)
+    mark = max(mark, state.rhythm.last + REACH)
+    note_beat(state.rhythm, mark, sure, likeness > _ALIKE and label != DOUBTFUL)
+    state.last_height, state.last_chance = look.height, look.chance
+    state.trust += 0.25 * (sure - state.trust)
+    return mark, label
+
+
+@kernel()
+def _label(state: Record, look: Record, likeness: float, early: bool) -> int:
+    """A beat is of another origin if it differs by more than noise and breathing explain."""
+    usual = state.shapes[state.usual]
+    allowed = 3 * (1 - usual.likeness) + 8 * look.noise**2
+    widening = (look.swing / usual.swing) / (look.fine / usual.fine)
+    if early:
+        odd = 1 - likeness > min(0.3, 0.03 + allowed) or (widening > 1.4 and look.noise < 0.08)
+    else:
+        odd = 1 - likeness > min(0.4, 0.12 + allowed)
+    if odd or likeness <= _ALIKE or premature(state.rhythm, look.at):
+        return DOUBTFUL if look.noise > 0.15 or usual.beats < 3 else ECTOPIC
+    return NORMAL
+
+
+@kernel()
+def _learn(
+    shape: Record, trace: Record, look: Record, at: float, likeness: float, typical: bool
+) -> None:
+    resize(shape, look.height, look.fine, look.swing)
+    shape.likeness += (0.08 if typical else 0.01) * (likeness - shape.likeness)
+    if typical or shape.beats < 3:
+        blend(shape, trace, at)
+
+
+@kernel()
+def _take_other(state: Record, look: Record, sure: bool, early: bool) -> float:
+    """A shape that keeps coming on time, while the usual one does not, becomes the usual one."""
+    trace, other = state.trace, state.shapes[1 - state.usual]
+    if not sure:
+        return _main_tip(state, look.at)[0]
+    if look.other_likeness > _ALIKE:
+        at, likeness = align(other, trace, look.other_at)
+        _learn(other, trace, look, at, likeness, True)
+    else:
+        restart(other, trace, look.at)
+        at = float(look.at)
+    state.votes += not early
+    needed = min(_VOTES, state.shapes[state.usual].beats)
+    if state.votes >= needed and 2 * other.beats >= needed:
+        state.usual, state.votes = 1 - state.usual, 0
+    return _mark(state, other, at, sure)[0]
+
+
+@kernel()
+def _main_tip(state: Record, at: int) -> tuple[float, float, float]:
+    """The main wave of one complex: its time, direction and height."""
+    up_at, up = main_wave(state.trace, at, 1.0)
+    down_at, down = main_wave(state.trace, at, -1.0)
+    if state.forced_polarity > 0 or (state.forced_polarity == 0 and up >= down):
+        return tip_near(state.trace, float(up_at), 1.0), 1.0, up
+    return tip_near(state.trace, float(down_at), -1.0), -1.0, down
+
+
+@kernel()
+def _mark(state: Record, shape: Record, at: float, sure: bool) -> tuple[float, bool]:
+    """The same wave as in the beats before, unless another has long been much the larger."""
+    trace, moved = state.trace, False
+    if not shape.polarity or (sure and (shape.beats < 16 or shape.beats % 4 == 0)):
+        tip, polarity, height = _main_tip(state, min(round(at), trace.now - REACH + 1))
+        held = round(at + shape.mark)
+        if shape.polarity:
+            baseline = trace.smooth[round(tip) & MASK] - polarity * height
+            outgrown = height > 1.5 * shape.polarity * (trace.smooth[held & MASK] - baseline)
+            shape.outgrown = shape.outgrown + 1 if outgrown and abs(tip - held) > 2 else 0
+            moved = shape.outgrown >= (3 if shape.beats < 16 else 8)
+        if moved or not shape.polarity:
+            shape.polarity, shape.mark, shape.outgrown = polarity, tip - at, 0
+    tip = tip_near(trace, at + shape.mark, shape.polarity)
+    if sure:
+        shape.mark += max(0.05, 1 / (shape.beats + 1)) * (tip - at - shape.mark)
+    return at + shape.mark, moved

@@ -1,0 +1,74 @@
+"""The ECG's state. Faults of the wire are seen in the samples as they come, noise in the trace."""
+
+from typing import get_args
+
+from ...events import Quality
+from ...jit import kernel
+from . import Record, record
+from .trace import RATE_HZ, background
+
+STATES: tuple[Quality, ...] = get_args(Quality)
+GOOD, NOISY, FLAT, CLIPPED, MISSING = map(
+    STATES.index, ("good", "noisy", "flat", "clipped", "missing")
+)
+
+_CLIPPED_S = 3.0
+
+WIRE = record(
+    rate_hz=float,
+    value=float,  # the last finite sample
+    step=float,  # by which it came to that value
+    held=int,  # samples since then
+    quantum=float,  # the smallest step so far
+    high=float,  # recent extremes
+    low=float,
+    rails=(float, 2),  # the last low and high plateau
+    rail_seen=(float, 2),
+    clipped_until=float,
+)
+
+
+@kernel(inline="always")
+def watch_wire(wire: Record, value: float, index: int) -> None:
+    step = value - wire.value
+    if step:
+        wire.value, wire.step, wire.held = value, step, 0
+        wire.quantum = min(wire.quantum, abs(step))
+        wire.high, wire.low = max(wire.high, value), min(wire.low, value)
+    else:
+        wire.held += 1
+        if wire.held >= 2 and (value == wire.high or value == wire.low):
+            _note_plateau(wire, index)
+
+
+@kernel()
+def _note_plateau(wire: Record, index: int) -> None:
+    """A rail is an extreme that is met abruptly, and at the very same value as last time."""
+    if wire.held != max(2, round(0.008 * wire.rate_hz)) or abs(wire.step) < 3.5 * wire.quantum:
+        return
+    side, span = int(wire.step > 0), _CLIPPED_S * wire.rate_hz
+    if wire.rails[side] == wire.value and index - wire.rail_seen[side] < span:
+        wire.clipped_until = index + span
+    wire.rails[side], wire.rail_seen[side] = wire.value, index
+
+
+@kernel()
+def relax_extremes(wire: Record) -> None:
+    """Called each block, so that the extremes of an old artefact do not hide a rail."""
+    wire.high -= 0.01 * (wire.high - wire.value)
+    wire.low -= 0.01 * (wire.low - wire.value)
+
+
+@kernel()
+def is_noisy(state: Record) -> bool:
+    """Whether there is much signal that trusted beats do not explain. Silence is not noise."""
+    trace, rhythm, usual = state.trace, state.rhythm, state.shapes[state.usual]
+    if not usual.beats:
+        return bool(trace.now - state.resumed > 2.8 * RATE_HZ or state.noisy)
+    overdue = trace.now - rhythm.last_sure > max(1.2 * RATE_HZ, 1.3 * rhythm.period)
+    if not overdue and state.trust > (0.8 if state.noisy else 0.5):
+        return False
+    limit = usual.height * (0.07 if state.noisy else 0.1)
+    mean, floor = background(trace.band_blocks, trace.now)
+    hum = background(trace.hiss_blocks, trace.now)[1]
+    return bool(floor > 0.7 * limit or hum > limit or (overdue and mean > 1.5 * limit))

@@ -1,0 +1,142 @@
+"""Running templates of a complex, and the point of it that we mark."""
+
+import math
+
+from ...jit import kernel
+from . import Record, record
+from .trace import BAND_LAG, MASK, largest, swing, vertex
+
+_BEFORE, _LENGTH = 16, 32
+_AFTER = _LENGTH - _BEFORE
+REACH = 20
+"""How far from its largest bend a complex extends."""
+
+SHAPE = record(
+    slopes=(float, _LENGTH),  # of unit length, around the complex's largest bend
+    sign=float,  # of that bend
+    beats=int,
+    height=float,  # in the band
+    fine=float,
+    swing=float,
+    likeness=float,  # of its own beats, on average
+    polarity=float,  # of the wave that is marked; 0 until chosen
+    mark=float,  # from the bend to that wave
+    outgrown=int,  # times in a row that another wave was much larger
+)
+
+
+@kernel(fastmath=True)
+def likeness_at(shape: Record, trace: Record, at: int) -> float:
+    """Correlation of slopes, to which the baseline makes little difference."""
+    product = power = 0.0
+    for k in range(_LENGTH):
+        i = at - _BEFORE + k
+        slope = trace.smooth[(i + 1) & MASK] - trace.smooth[(i - 1) & MASK]
+        product += slope * shape.slopes[k]
+        power += slope * slope
+    return product / math.sqrt(power) if power > 0 else 0.0
+
+
+@kernel()
+def match(shape: Record, trace: Record, at: int, ahead: int) -> tuple[int, float]:
+    """Where near `at` the template fits best, and how well. Only bends like its own are tried."""
+    best_at, best = at, 0.0
+    band, sign = trace.band, shape.sign
+    least = 0.4 * abs(band[at & MASK])
+    for i in range(at - REACH, at + min(REACH, ahead + BAND_LAG - _AFTER) + 1):
+        bend = sign * band[i & MASK]
+        if bend > least and sign * band[(i - 1) & MASK] < bend >= sign * band[(i + 1) & MASK]:
+            likeness = likeness_at(shape, trace, i)
+            if likeness > best:
+                best_at, best = i, likeness
+    return best_at, best
+
+
+@kernel()
+def align(shape: Record, trace: Record, at: int) -> tuple[float, float]:
+    """Refine a match to between the samples."""
+    before, here = likeness_at(shape, trace, at - 1), likeness_at(shape, trace, at)
+    after = likeness_at(shape, trace, at + 1)
+    for _ in range(3):
+        if before > here:
+            at -= 1
+            before, here, after = likeness_at(shape, trace, at - 1), before, here
+        elif after > here and at + 2 + _AFTER <= trace.now + BAND_LAG:
+            at += 1
+            before, here, after = here, after, likeness_at(shape, trace, at + 1)
+    if here < max(before, after):
+        return float(at), here
+    shift = vertex(before, here, after)
+    return at + shift, here + 0.25 * (after - before) * shift
+
+
+@kernel()
+def sizes(trace: Record, at: int) -> tuple[float, float, float]:
+    """A complex's height in the band, its height in the fine band, and its swing."""
+    fine = largest(trace.fine, at - 12, at + 12)[1]
+    return abs(trace.band[at & MASK]), fine, swing(trace.smooth, at - REACH, at + REACH)
+
+
+@kernel()
+def restart(shape: Record, trace: Record, at: int) -> None:
+    shape.beats, shape.polarity, shape.likeness = 0, 0.0, 0.95
+    shape.sign = math.copysign(1.0, trace.band[at & MASK])
+    shape.height, shape.fine, shape.swing = sizes(trace, at)
+    blend(shape, trace, float(at))
+
+
+@kernel(fastmath=True)
+def blend(shape: Record, trace: Record, at: float) -> None:
+    shape.beats += 1
+    share = max(1 / shape.beats, 0.08)
+    whole = math.floor(at)
+    part, smooth = at - whole, trace.smooth
+    power = 0.0
+    for k in range(_LENGTH):
+        i = whole - _BEFORE + k
+        power += (smooth[(i + 1) & MASK] - smooth[(i - 1) & MASK]) ** 2
+    scale, power = share / math.sqrt(power + 1e-300), 0.0
+    for k in range(_LENGTH):
+        i = whole - _BEFORE + k
+        slope = (1 - part) * (smooth[(i + 1) & MASK] - smooth[(i - 1) & MASK])
+        slope += part * (smooth[(i + 2) & MASK] - smooth[i & MASK])
+        shape.slopes[k] = (1 - share) * shape.slopes[k] + scale * slope
+        power += shape.slopes[k] ** 2
+    scale = 1 / math.sqrt(power + 1e-300)
+    for k in range(_LENGTH):
+        shape.slopes[k] *= scale
+
+
+@kernel()
+def resize(shape: Record, height: float, fine: float, swing: float) -> None:
+    """Follow the amplitude in steps small enough that one artefact does no harm."""
+    shape.height *= min(2.0, max(0.25, height / shape.height)) ** 0.25
+    shape.fine *= min(2.0, max(0.25, fine / shape.fine)) ** 0.25
+    shape.swing *= min(2.0, max(0.25, swing / shape.swing)) ** 0.25
+
+
+@kernel()
+def main_wave(trace: Record, at: int, polarity: float) -> tuple[int, float]:
+    """The tip that stands farthest from the baseline in this direction, and how far."""
+    smooth = trace.smooth
+    baseline = 0.5 * (smooth[(at - REACH - 5) & MASK] + smooth[(at + REACH + 5) & MASK])
+    tip, height = at, 0.0
+    for i in range(at - REACH, at + REACH + 1):
+        here = polarity * smooth[i & MASK]
+        if polarity * smooth[(i - 1) & MASK] < here >= polarity * smooth[(i + 1) & MASK]:
+            if here - polarity * baseline > height:
+                tip, height = i, here - polarity * baseline
+    return tip, height
+
+
+@kernel()
+def tip_near(trace: Record, at: float, polarity: float) -> float:
+    """The top of the wave at `at`, between samples; `at` itself if the wave has none there."""
+    smooth, i = trace.smooth, round(at)
+    for _ in range(3):
+        before, here = polarity * smooth[(i - 1) & MASK], polarity * smooth[i & MASK]
+        after = polarity * smooth[(i + 1) & MASK]
+        if before <= here >= after:
+            return i + vertex(before, here, after)
+        i += 1 if after > before else -1
+    return at
