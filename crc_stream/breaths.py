@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from .events import Breath, Label
 from .gaps import Gaps
-from .indices.prq_ import quotient
+from .indices.prq import quotient
 
 _LONGEST_BREATH_S = 60.0
 _BEATS = 512  # more than the longest breath holds at the fastest heart rate

@@ -11,6 +11,7 @@ Label = Literal["normal", "ectopic", "doubtful"]
 Quality = Literal["good", "noisy", "flat", "clipped", "missing"]
 AlarmState = Literal["raised", "acknowledged", "cleared"]
 AlarmKind = Literal["physiological", "technical"]
+BrokerState = Literal["connecting", "connected", "embedded", "unreachable"]
 SourceState = Literal["waiting", "streaming", "stalled", "lost", "ended", "failed"]
 
 
@@ -134,7 +135,7 @@ class Status(Event, frozen=True, kw_only=True):
     source_state: SourceState | None = None
     source_detail: str | None = None
     broker: str | None = None
-    broker_state: Literal["connecting", "connected", "embedded", "unreachable"] | None = None
+    broker_state: BrokerState | None = None
     recording: str | None = None
     drops: dict[str, int] = {}
     """Events each output has dropped; under `significance`, the rounds skipped."""

@@ -28,7 +28,8 @@ def _group(panel: str, **options: tuple[type, str, str]) -> Group:
     return [parameter(name, *described) for name, described in options.items()]
 
 
-READING = _group(
+DURATION = _group("Signals", duration=(float, "S", "Stop after this many seconds of signal."))
+READING = DURATION + _group(
     "Signals",
     ecg=(str, "CHANNEL", "A label, a number from 1, or 'none'. Found by name when left out."),
     resp=(str, "CHANNEL", "As --ecg, for respiration."),
@@ -39,7 +40,6 @@ READING = _group(
     invert_resp=(bool, "", "Turn respiration over, so that inspiration is upward."),
     resp_delay=(float, "S", "Seconds by which the respiration sensor lags."),
     ecg_polarity=(str, "SIGN", "auto (the default), positive or negative."),
-    duration=(float, "S", "Stop after this many seconds of signal."),
 )
 SERIAL = _group(
     "Signals",

@@ -26,6 +26,9 @@ class Output(ABC):
         """Whether a source that can wait, such as a file at full speed, should do so."""
         return False
 
+    def drain(self, stop: threading.Event) -> None:  # noqa: B027
+        """Wait for a reader that is slow but still there, unless `stop` is set."""
+
     @abstractmethod
     def close(self) -> None:
         """Deliver what is queued, within a few seconds, and stop."""
@@ -57,11 +60,19 @@ class QueuedOutput(Output):
     def busy(self) -> bool:
         return self.failure is None and len(self._queue) > 256
 
+    def drain(self, stop: threading.Event) -> None:
+        self._finish()
+        while self._thread.is_alive() and not stop.is_set():
+            self._thread.join(0.1)
+
     def close(self) -> None:
+        self._finish()
+        self._thread.join(2.0)
+
+    def _finish(self) -> None:
         with self._changed:
             self._closing = True
             self._changed.notify()
-        self._thread.join(2.0)
 
     def _work(self) -> None:
         try:

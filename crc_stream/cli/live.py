@@ -1,0 +1,59 @@
+"""Running subjects live, for `demo`, `monitor` and `train`."""
+
+import logging
+import os
+import threading
+from collections.abc import Sequence
+
+import typer
+
+from ..display.plain import PlainLines
+from ..display.screen import Screen
+from ..errors import InputError
+from ..outputs.base import Output
+from ..outputs.jsonl import JsonLines
+from ..runtime.ward import Bed, Ward
+from ..runtime.warmup import warm_up
+from .session import has_screen, on_signal, show
+
+log = logging.getLogger(__name__)
+
+
+def run(beds: Sequence[Bed], json: bool) -> None:
+    # Nothing is open yet, and an exception cannot pass safely through the compiler.
+    with on_signal(lambda: os._exit(0)):
+        warm_up(*(bed.settings for bed in beds))
+    ward, interrupted = Ward(beds), threading.Event()
+    view = _view(ward, beds, json)
+
+    def interrupt() -> None:
+        interrupted.set()
+        ward.done.set()
+
+    with on_signal(interrupt):
+        with ward:
+            ward.start(view, smooth=isinstance(view, Screen))
+            show(view, ward.done)
+            ended = all(station.ended.is_set() for station in ward.stations.values())
+        if ended:
+            view.drain(interrupted)
+        view.close()
+    if view.dropped and not view.failure:
+        log.warning(f"{view.dropped} events were not shown, as stdout was not being read.")
+    _raise_failures(ward)
+
+
+def _view(ward: Ward, beds: Sequence[Bed], json: bool) -> Output:
+    if json:
+        return JsonLines()
+    return Screen(ward, [bed.settings.subject for bed in beds]) if has_screen() else PlainLines()
+
+
+def _raise_failures(ward: Ward) -> None:
+    errors = {name: station.error for name, station in ward.stations.items() if station.error}
+    if not all(isinstance(error, InputError) for error in errors.values()):
+        raise typer.Exit(1)
+    if errors and len(ward.stations) == 1:
+        raise errors.popitem()[1]
+    if errors:
+        raise InputError("\n".join(f"{name}: {error}" for name, error in errors.items()))

@@ -1,0 +1,24 @@
+"""Events as JSON Lines on stdout."""
+
+import os
+
+import msgspec
+
+from ..events import Event, Wave
+from .base import QueuedOutput
+
+
+class JsonLines(QueuedOutput):
+    def __init__(self) -> None:
+        self._encoder = msgspec.json.Encoder()
+        super().__init__("json")
+
+    def send(self, event: Event) -> None:
+        if not isinstance(event, Wave):
+            super().send(event)
+
+    def write(self, events: list[Event]) -> None:
+        # Not through sys.stdout, whose lock a blocked write would hold at exit.
+        rest = memoryview(self._encoder.encode_lines(events))
+        while rest:
+            rest = rest[os.write(1, rest) :]

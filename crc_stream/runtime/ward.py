@@ -1,0 +1,163 @@
+"""All the subjects of one process, from opening their sources to closing their outputs."""
+
+import logging
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from ..errors import InputError
+from ..monitor import Monitor
+from ..outputs.base import Output
+from ..outputs.broker import Broker
+from ..outputs.mqtt import MqttOutput
+from ..outputs.network import Network
+from ..outputs.recorder import Recorder
+from ..plan import Plan
+from ..settings import Settings
+from ..sources import Batches, Source
+from .feed import Feed
+from .outputs import Outputs
+from .rounds import make_pool
+from .station import Station
+
+log = logging.getLogger(__name__)
+
+_WATCH_EVERY_S = 0.2
+_STOP_PATIENCE_S = 4.0
+# Python's 5 ms would be added to a beat's delay at each hand-over between threads.
+_SWITCH_INTERVAL_S = 0.0005
+
+
+class Bed(NamedTuple):
+    """A plan whose source has been opened."""
+
+    plan: Plan
+    source: Source
+    settings: Settings
+    broker: Broker | None
+    ahead_s: float = 0.0
+
+
+def open_beds(plans: Sequence[Plan]) -> list[Bed]:
+    """Among several, a source that cannot be opened fails alone, once the others are running."""
+    beds = []
+    for plan in plans:
+        broker = Broker.of(plan, default="auto")
+        try:
+            source, settings = plan.open()
+        except InputError as error:
+            if len(plans) == 1 or not plan.source:
+                raise
+            source, settings = _failing(plan.source, error), plan.settings()
+        if source.live and plan.speed not in (None, 1) and len(plans) == 1:
+            raise InputError(f"--speed is for recordings and simulations; {source.name} is live.")
+        Monitor(settings)  # names a mistaken alarm limit before anything is started
+        beds.append(Bed(plan, source, settings, broker))
+    return beds
+
+
+def _failing(name: str, error: InputError) -> Source:
+    def read() -> Batches:
+        yield []
+        raise error
+
+    return Source(name=name, read=read)
+
+
+class Ward:
+    """A context: entering starts every subject, and leaving delivers and closes everything."""
+
+    def __init__(self, beds: Sequence[Bed]) -> None:
+        self.stations: dict[str, Station] = {}
+        self.done = threading.Event()
+        """Set when every source has ended or stdout is closed, or by a caller to stop."""
+        self._beds = beds
+        self._pool = make_pool()
+        self._exits = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.done.set()
+        with self._exits:
+            self._stop()
+
+    def start(self, view: Output, *, smooth: bool) -> None:
+        """`smooth` is for a screen that draws traces as they come."""
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        alone = len(self._beds) == 1
+        network = self._exits.enter_context(Network())
+        for bed in self._beds:
+            speed = 1.0 if bed.source.live else bed.plan.speed or 1.0
+            feed = Feed(
+                bed.source, None if speed == "max" else speed, bed.plan.duration, bed.ahead_s
+            )
+            wave_hz = 10 if smooth and alone and speed == 1 else 2 if smooth or bed.broker else 0
+            monitor = Monitor(bed.settings, signals=bed.source.signals, wave_hz=wave_hz)
+            label = "" if alone else f"{bed.settings.subject}: "
+            outputs = self._outputs(bed, view, network, label)
+            self.stations[bed.settings.subject] = Station(feed, monitor, outputs, self._pool, label)
+        for station in self.stations.values():
+            station.start(step_s=0.04 if alone else 0.1)
+        threading.Thread(target=self._watch, args=(view,), name="watchdog", daemon=True).start()
+
+    def acknowledge(self, subject: str) -> None:
+        self.stations[subject].acknowledge()
+
+    def mark(self, subject: str, text: str) -> None:
+        self.stations[subject].mark(text)
+
+    def _outputs(self, bed: Bed, view: Output, network: Network, label: str) -> Outputs:
+        plan, subject = bed.plan, bed.settings.subject
+        mqtt = recorder = lsl = None
+        if bed.broker:
+            mqtt = MqttOutput(bed.broker, subject, network)
+            self._exits.callback(_close_mqtt, mqtt, label)
+        if plan.lsl_out:
+            from ..outputs.lsl import LslOutput
+
+            lsl = LslOutput(bed.settings)
+            self._exits.callback(lsl.close)
+        if plan.record or (plan.record is None and bed.source.live):
+            path = Path(plan.record) if isinstance(plan.record, str) else None
+            recorder = Recorder(path, bed.settings, bed.source.name)
+            self._exits.callback(_close_recorder, recorder, label)
+            log.info(f"{label}Recording to {recorder.path}")
+        return Outputs(view, mqtt, recorder, lsl)
+
+    def _watch(self, view: Output) -> None:
+        try:
+            while not self.done.wait(_WATCH_EVERY_S):
+                for station in self.stations.values():
+                    station.watch()
+                if view.failure or all(s.ended.is_set() for s in self.stations.values()):
+                    break
+        except Exception:
+            log.exception("Stopping, since stalled sources can no longer be noticed.")
+        self.done.set()
+
+    def _stop(self) -> None:
+        for station in self.stations.values():
+            station.stop()
+        for station in self.stations.values():
+            station.join(_STOP_PATIENCE_S)
+            station.close()
+            if station.outputs.mqtt:
+                station.outputs.mqtt.finish()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _close_mqtt(mqtt: MqttOutput, label: str) -> None:
+    mqtt.close()
+    if mqtt.dropped:
+        log.warning(f"{label}{mqtt.dropped} events did not reach the broker at {mqtt.broker}.")
+
+
+def _close_recorder(recorder: Recorder, label: str) -> None:
+    recorder.close()
+    if recorder.failure:
+        log.warning(label + recorder.failure)
