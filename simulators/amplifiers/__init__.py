@@ -1,1 +1,1 @@
-"""Byte-exact amplifier emulators on pseudo-terminals."""
+"""Amplifiers emulated byte for byte on a pseudo-terminal, one file a protocol."""

@@ -1,0 +1,82 @@
+"""BITalino: frames of 3 to 8 bytes with no start marker, a 4-bit sequence and a 4-bit CRC."""
+
+from functools import partial
+
+from crc_stream.errors import InputError
+from crc_stream.sources import Source, SourceOptions
+
+from .decoding import Channel, Framer, Layout, choose_inputs, given_rate
+from .port import Port, Waits
+from .session import Device, serial_source
+
+_LABELS = tuple(f"A{n}" for n in range(1, 7))
+_RATE_COMMANDS = {10.0: 0x43, 100.0: 0x83, 1000.0: 0xC3}
+_SLOT_BITS = (10, 10, 10, 10, 6, 6)
+# Every firmware takes 00 as a stop. FF does other things before version 4.2.
+_STOP, _VERSION = b"\x00", b"\x07"
+_PAUSE_S = 0.1
+_SCALE = {"ecg": 3 / 1024, "resp": 100 / 1024}  # mV, and percent of full scale
+
+
+def _remainder(polynomial: int) -> int:
+    for shift in range(7, -1, -1):
+        if polynomial >> shift & 0b10000:
+            polynomial ^= 0b10011 << shift
+    return polynomial
+
+
+_REMAINDERS = bytes(map(_remainder, range(1 << 12)))
+
+
+class BitalinoDecoder(Framer):
+    # One misaligned frame in 16 passes the CRC, and now and then three in a row.
+    run, modulus = 4, 16
+
+    def __init__(self, slots: int, layout: Layout | None = None) -> None:
+        super().__init__(layout)
+        self._bits = _SLOT_BITS[:slots]
+        self.size = (12 + sum(self._bits) + 7) // 8
+
+    def valid(self, frame: bytes) -> bool:
+        remainder = 0
+        for byte in frame:
+            remainder = _REMAINDERS[remainder << 8 | byte]
+        return remainder == 0
+
+    def counter(self, frame: bytes) -> int:
+        return frame[-1] >> 4
+
+    def values(self, frame: bytes) -> list[float]:
+        word, shift = int.from_bytes(frame, "little"), 8 * self.size - 12
+        values: list[float] = []
+        for bits in self._bits:
+            shift -= bits
+            values.append(word >> shift & (1 << bits) - 1)
+        return values
+
+
+def open_bitalino(address: str, options: SourceOptions) -> Source:
+    rate_hz = given_rate(options) or 1000.0
+    if rate_hz not in _RATE_COMMANDS:
+        raise InputError(f"A BITalino's --rate is 10, 100 or 1000, not {rate_hz:g}.")
+    inputs = choose_inputs(_LABELS, options, "A BITalino")
+    slots = sorted(inputs.values())
+    channels = {
+        signal: Channel(_LABELS[i], slots.index(i), 512, _SCALE[signal], rails=(0, 1023))
+        for signal, i in inputs.items()
+    }
+    layout = Layout("BITalino", rate_hz, channels)
+    device = Device("bitalino", partial(_start, layout, slots), _STOP, layout)
+    return serial_source(device, address, options)
+
+
+def _start(layout: Layout, slots: list[int], port: Port) -> Waits[BitalinoDecoder]:
+    port.write(_STOP)
+    yield from port.drain()
+    port.write(_VERSION)
+    yield from port.listen(2.0, until=b"BITalino")
+    yield from port.listen(_PAUSE_S)
+    port.write(bytes([_RATE_COMMANDS[layout.rate_hz]]))
+    yield from port.listen(_PAUSE_S)
+    port.write(bytes([sum(4 << i for i in slots) + 1]))
+    return BitalinoDecoder(len(slots), layout)

@@ -1,0 +1,54 @@
+"""Olimex SHIELD-EKG-EMG and other OpenEEG P2 devices: 17-byte frames of six 10-bit channels."""
+
+import struct
+from functools import partial
+
+from crc_stream.sources import Source, SourceOptions
+
+from .decoding import Channel, Framer, Layout, choose_inputs, given_rate
+from .session import Device, serial_source, unprompted
+
+_LABELS = tuple(f"A{n}" for n in range(6))
+_HEADER = b"\xa5\x5a\x02"
+# The stock sketch says 256, but its timer counts whole milliseconds.
+_RATE_HZ = 250.0
+
+
+class OlimexDecoder(Framer):
+    # With no footer, only the next header shows that no byte went missing.
+    size, run, modulus, lookahead = 17, 3, 256, 1
+
+    def __init__(self, layout: Layout | None = None) -> None:
+        super().__init__(layout)
+        self._frozen = False
+
+    def valid(self, frame: bytes) -> bool:
+        return frame[:3] == _HEADER and max(frame[4:16:2]) <= 3 and frame[17] == _HEADER[0]
+
+    def counter(self, frame: bytes) -> int:
+        return frame[3]
+
+    def follows(self, step: int) -> bool:
+        """Some sketches hold the counter still for seconds. That is no loss of 255 frames."""
+        if step == 0 or super().follows(step):
+            self._frozen = step == 0
+            return True
+        return False
+
+    def lost(self, step: int, skipped_frames: float) -> int:
+        if self._frozen or step == 0:
+            return round(skipped_frames)
+        return super().lost(step, skipped_frames)
+
+    def values(self, frame: bytes) -> tuple[float, ...]:
+        return struct.unpack_from(">6H", frame, 4)
+
+
+def open_olimex(address: str, options: SourceOptions) -> Source:
+    channels = {
+        signal: Channel(_LABELS[i], i, zero=512, rails=(0, 1023))
+        for signal, i in choose_inputs(_LABELS, options, "An Olimex shield").items()
+    }
+    layout = Layout("Olimex P2", given_rate(options) or _RATE_HZ, channels)
+    start = unprompted(partial(OlimexDecoder, layout))
+    return serial_source(Device("olimex", start, layout=layout), address, options)

@@ -1,0 +1,94 @@
+"""A serial port, as much of it as we need. Waiting is done in generators, so it can be stopped."""
+
+import errno
+import sys
+import time
+from collections.abc import Generator
+from pathlib import Path
+from typing import TypeVar
+
+import serialx
+
+from crc_stream.errors import InputError
+from crc_stream.sources import Item
+
+T = TypeVar("T")
+Waits = Generator[list[Item], None, T]
+
+_POLL_S = 0.1
+_LONGEST_REPLY = 1 << 16
+# At 1000 Hz, a read for every frame would keep a core busy. A backlog is read without a pause.
+_SHORTEST_PAUSE_S, _BACKLOG_BYTES = 0.01, 1024
+
+
+class Port:
+    """Any call raises `OSError` once the device is unplugged."""
+
+    def __init__(self, path: str, baud: int) -> None:
+        self.baud = baud
+        self._next_read = 0.0
+        # The class, not the URL opener, which would take a network address too.
+        self._serial = serialx.Serial(  # type: ignore[abstract]
+            path, baud, read_timeout=_POLL_S, write_timeout=0.4
+        )
+        self._serial.open()
+
+    def close(self) -> None:
+        self._serial.close()
+
+    def set_baud(self, baud: int) -> None:
+        self._serial.reconfigure_port(baudrate=baud)
+        self.baud = baud
+
+    def read(self) -> bytes:
+        """What has arrived, as soon as anything has; nothing after a short wait."""
+        time.sleep(max(self._next_read - time.monotonic(), 0))
+        data = self._serial.read(1 << 14) or b""
+        if len(data) < _BACKLOG_BYTES:
+            self._next_read = time.monotonic() + _SHORTEST_PAUSE_S
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._serial.write(data)
+
+    def listen(self, duration_s: float, until: bytes | None = None) -> Waits[bytes]:
+        heard, deadline = b"", time.monotonic() + duration_s
+        while time.monotonic() < deadline and not (until and until in heard):
+            heard = (heard + self.read())[-_LONGEST_REPLY:]
+            yield []
+        return heard
+
+    def drain(self) -> Waits[None]:
+        """Wait for quiet, but not for long: another kind of device never stops."""
+        deadline = time.monotonic() + 1.0
+        while self.read() and time.monotonic() < deadline:
+            yield []
+
+
+def check_exists(path: str) -> None:
+    if sys.platform != "win32" and not Path(path).is_char_device():
+        problem = "is not a serial port" if Path(path).exists() else "does not exist"
+        raise InputError(f"The port {path!r} {problem}. `crc-stream devices` lists the ports.")
+
+
+def open_port(path: str, baud: int) -> Port:
+    """Open it for the first time, when a failure is the user's to put right."""
+    try:
+        return Port(path, baud)
+    except (serialx.UnsupportedSetting, ValueError, OverflowError):
+        raise InputError(f"The port {path!r} cannot run at {baud} baud. Check --baud.") from None
+    except OSError as error:
+        raise InputError(f"Cannot open the port {path!r}: {_remedy(error)}") from None
+
+
+def _remedy(error: OSError) -> str:
+    if error.errno == errno.EBUSY or (
+        isinstance(error, PermissionError) and sys.platform == "win32"
+    ):
+        return "it is busy. Close the program that has it, such as a serial monitor."
+    if isinstance(error, PermissionError):
+        return (
+            "permission denied. Join the group that owns it, on most systems with "
+            "`sudo usermod -aG dialout $USER`, and log in again."
+        )
+    return f"{error.strerror or error}. `crc-stream devices` lists the ports."

@@ -1,0 +1,144 @@
+"""Text lines, as Arduino sketches print them. The first hundred show what the columns are."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from crc_stream.errors import InputError
+from crc_stream.signals import SIGNALS, Signal
+from crc_stream.sources import NO_CHANNEL, Source, SourceOptions
+
+from ..channels import choose
+from .decoding import Channel, Decoder, Frame, Layout, given_rate
+from .lines import Line, Splitter, header, parse
+from .session import Device, serial_source, unprompted
+from .stamps import Evener, Stamps, find_stamps
+
+_SURVEY_LINES = 100
+
+
+class TextDecoder(Decoder):
+    def __init__(self, options: SourceOptions) -> None:
+        self._options = options
+        self._splitter = Splitter()
+        self._first = True
+        self._header: tuple[str, ...] = ()
+        self._survey: list[str] = []
+        self._table: _Table | None = None
+        self._evener: Evener | None = None
+
+    def feed(self, data: bytes) -> list[Frame]:
+        frames: list[Frame] = []
+        for text in self._splitter.feed(data):
+            frames += self._frames(text) if self._table else self._learn(text)
+        return frames
+
+    def _frames(self, text: str) -> list[Frame]:
+        assert self._table
+        line = parse(text)
+        self.recognised += line is not None
+        rows = self._table.rows(text, line)
+        if self._evener:
+            return [frame for row in rows for frame in self._evener.push(row)]
+        return [Frame(0, row) for row in rows]
+
+    def _learn(self, text: str) -> list[Frame]:
+        line, first, self._first = parse(text), self._first, False
+        numeric = line is not None and not all(map(math.isnan, line.values))
+        self.recognised += line is not None
+        if line is None and len(self._survey) < 5:  # What came before was left from the last run.
+            self._header, self._survey = header(text), []
+        elif self._survey or (numeric and not first):  # The first line may lack its beginning.
+            self._survey.append(text)
+        if len(self._survey) < _SURVEY_LINES:
+            return []
+        survey, self._survey = self._survey, []
+        lines = [line for line in map(parse, survey) if line and np.isfinite(line.values).any()]
+        if len(lines) < _SURVEY_LINES / 4:
+            return []
+        self._settle(survey, lines)
+        return [frame for text in survey for frame in self._frames(text)]
+
+    def _settle(self, survey: list[str], lines: list[Line]) -> None:
+        table = _Table(lines)
+        rows = np.array([row for text in survey for row in table.rows(text, parse(text))])
+        named = len(self._header) == len(table.labels) and not any(table.labels)
+        labels = self._header if named else table.labels
+        stamps = find_stamps(labels, rows) or (find_stamps(table.labels, rows) if named else None)
+        rate_hz = (stamps and stamps.rate_hz) or self._options.rate
+        if not rate_hz:
+            raise InputError(
+                "These lines carry no time, so their rate is unknown. Give it with --rate HZ, "
+                "or have the sketch print millis() too, as in ECG:512,t:1234."
+            )
+        columns = _columns(labels, any(table.labels), stamps, self._options)
+        channels = {s: Channel(labels[i] or f"column {i + 1}", i) for s, i in columns.items()}
+        self.layout = Layout("Text lines", rate_hz, channels)
+        self._table, self._evener = _Table(lines), stamps and Evener(stamps, rate_hz)
+
+
+class _Table:
+    """Turns lines into rows of the same columns."""
+
+    def __init__(self, lines: list[Line]) -> None:
+        shapes = Counter(line.labels for line in lines)
+        self.labels, most = shapes.most_common(1)[0]
+        # Teleplot prints one channel a line. The most frequent one sets the pace.
+        self._in_turn = len(self.labels) == 1 and bool(self.labels[0])
+        if self._in_turn:
+            singles = {s[0]: n for s, n in shapes.items() if len(s) == 1 and s[0] and n > 1}
+            self._leader = next((s for s, n in singles.items() if n >= 0.9 * most), self.labels[0])
+            self.labels = tuple(singles) or self.labels
+        self._latest = dict.fromkeys(self.labels, math.nan)
+        self._begun = False
+
+    def rows(self, text: str, line: Line | None) -> list[Sequence[float]]:
+        if line and self._in_turn and len(line.labels) == 1 and line.labels[0]:
+            return self._take_turn(line.labels[0], line.values[0])
+        if line and line.labels == self.labels:
+            return [line.values]
+        if line and all(line.labels) and not set(line.labels) & set(self.labels):
+            return []  # An extra, such as `BPM: 72`, takes no sample's place.
+        if self._in_turn and len(self.labels) > 1 and any(map(str.isdigit, text)):
+            return self._take_turn(self._leader, math.nan) if self._leader in text else []
+        # `!`, a message about the leads, or damage: the sample is missing, but it took its time.
+        return [[math.nan] * len(self.labels)]
+
+    def _take_turn(self, label: str, value: float) -> list[Sequence[float]]:
+        ended = label == self._leader and self._begun
+        rows: list[Sequence[float]] = [list(self._latest.values())] if ended else []
+        self._begun |= label == self._leader
+        if label in self._latest:
+            self._latest[label] = value
+        return rows
+
+
+def _columns(
+    labels: Sequence[str], labelled: bool, stamps: Stamps | None, options: SourceOptions
+) -> dict[Signal, int]:
+    """By name. Where no name helps, the first column is the ECG and the second respiration."""
+    where = "The text on this port"
+    data = [i for i in range(len(labels)) if not stamps or i != stamps.column]
+    try:
+        chosen = choose(labels, options, where)
+    except InputError:
+        if options.ecg not in (None, NO_CHANNEL) or options.resp not in (None, NO_CHANNEL):
+            raise
+        if labelled and len(data) > 1:
+            raise
+        chosen = {}
+    if chosen and any(labels):  # The other columns are named as something else.
+        return chosen
+    missing = [s for s in SIGNALS if s not in chosen and getattr(options, s) is None]
+    free = [i for i in data if i not in chosen.values()]
+    chosen |= dict(zip(missing, free, strict=False))
+    return chosen or choose(labels, options, where)
+
+
+def open_text(address: str, options: SourceOptions) -> Source:
+    given_rate(options)
+    start = unprompted(partial(TextDecoder, options))
+    return serial_source(Device("text", start), address, options)
