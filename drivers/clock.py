@@ -58,6 +58,7 @@ class SampleClock:
         self._peers = [] if peers is None else peers
         self._peers.append(self)
         self._next_t = -math.inf
+        self._before = (math.nan, 0.0)
         self._said: set[str] = set()
         self._out: list[Item] = []
         self._queue: deque[_Block] = deque()
@@ -85,7 +86,7 @@ class SampleClock:
         """Give up what is held. Call it when the source has been silent for some seconds."""
         items: list[Item] = []
         while self._held:
-            if self._learning:
+            if self.learning:
                 self._begin()
             else:
                 self._settle()
@@ -95,20 +96,22 @@ class SampleClock:
     def restart(self, rate_hz: float | None = None) -> list[Item]:
         """The connection ended: flush, and learn the next one afresh. Time still runs on."""
         items = self.flush()
+        if self._target is self._stamps:
+            self._before = (self._last_stamp, self._shift_s)
         self._nominal_hz = rate_hz or self._nominal_hz
         self._forget(jump=False)
         return items
 
     def place(self, stamp: float) -> float | None:
         """The time of something stamped on the source's own clock; None if it is on another."""
-        if self._learning or not self._stamped:
+        if self.learning or not self._stamped:
             return None
         if not self._first_stamp - _FOREIGN_S <= stamp <= self._last_stamp + self._reach_s:
             return None
         return stamp + (self._shift_s if self._target is self._stamps else self._offset_s())
 
     def _forget(self, *, jump: bool) -> None:
-        self._learning, self._jump = True, jump
+        self.learning, self._jump = True, jump
         self._held: list[_Block] = []
         self._seen: list[Floats] = []
         self._late_s: list[float] = []
@@ -136,7 +139,7 @@ class SampleClock:
     def _cut(self, block: _Block, stamps: Floats) -> list[_Block]:
         """Blocks within which the stamps do not step."""
         first, last = float(stamps[0]), float(stamps[-1])
-        if self._learning:
+        if self.learning:
             self._seen.append(stamps)
         elif not self._stamped:
             return [block]
@@ -165,7 +168,7 @@ class SampleClock:
             block = self._queue.popleft()
             self._held.append(block)
             self._held_count += block.lost + block.n
-            if self._learning:
+            if self.learning:
                 self._learn(block)
             else:
                 self._judge(block)
@@ -187,7 +190,7 @@ class SampleClock:
 
     def _begin(self) -> None:
         """Decide what to believe, put the first sample in time, and run the held blocks."""
-        self._learnt_count, self._learning = self._held_count, False
+        self._learnt_count, self.learning = self._held_count, False
         blocks, arrivals, stamps = self._take_held(), self._arrivals, self._stamps
         lasts = np.cumsum([block.lost + block.n for block in blocks]) - 1
         arrived = np.array([block.arrival for block in blocks])
@@ -239,6 +242,10 @@ class SampleClock:
         return not stuck and 1 / _FAST < stamps.period_s * self._nominal_hz < _FAST
 
     def _shared_start(self, otherwise_t: float) -> float:
+        """A sped-up replay runs ahead of every clock: go by what is known of it already."""
+        last_stamp, shift_s = self._before
+        if self._fast and 0 < self._first_stamp - last_stamp < 600:
+            return self._first_stamp + shift_s
         for peer in self._peers if self._fast else ():
             t = None if peer is self else peer.place(self._first_stamp)
             if t is not None and t >= self._next_t:

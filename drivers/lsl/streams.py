@@ -1,0 +1,116 @@
+"""The streams in reach, and what they say of themselves."""
+
+import threading
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+from crc_stream import liblsl
+
+TIMEOUT_S = 3.0
+"""For every call that waits on a sender; liblsl's own default is a year."""
+_RESOLVE_S = 1.0  # a shorter search misses streams
+_STRING = 3
+
+
+class Channel(NamedTuple):
+    label: str = ""
+    type: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stream:
+    name: str
+    type: str = ""
+    source_id: str = ""
+    host: str = ""
+    uid: str = ""
+    """New each time a sender starts."""
+    rate_hz: float = 0.0
+    is_text: bool = False
+    channels: tuple[Channel, ...] = ()
+    """Blank until `described`."""
+    info: Any = field(default=None, compare=False)
+
+    @property
+    def is_markers(self) -> bool:
+        is_named = self.type.casefold() in ("markers", "marker", "events", "triggers")
+        return not self.rate_hz and (self.is_text or is_named)
+
+    @property
+    def is_ours(self) -> bool:
+        return self.source_id.startswith(liblsl.RESULTS_ID)
+
+    def is_like(self, other: "Stream") -> bool:
+        """Whether this could be the same sender, started again."""
+        return (self.name, self.type, self.host) == (other.name, other.type, other.host)
+
+    @property
+    def summary(self) -> str:
+        count = len(self.channels)
+        rate = f"{self.rate_hz:g} Hz" if self.rate_hz else "irregular rate"
+        return f"{self.type or 'no type'}, {count} channel{'s' * (count != 1)}, {rate}"
+
+
+class _Search:
+    """Many subjects in one process share each search, rather than flood the network."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._found: list[Stream] = []
+        self._ended = -_RESOLVE_S
+
+    def __call__(self) -> list[Stream]:
+        asked = time.monotonic()
+        with self._lock:
+            if self._ended < asked:
+                streams = map(_header, liblsl.load().resolve_streams(_RESOLVE_S))
+                self._found = sorted(streams, key=lambda stream: (stream.name, stream.uid))
+                self._ended = time.monotonic()
+            return self._found
+
+
+resolve = _Search()
+
+
+def described(stream: Stream) -> Stream | None:
+    """With its channels' labels, which only the sender can give; None if it does not answer."""
+    try:
+        xml = liblsl.load().StreamInlet(stream.info, recover=False).info(TIMEOUT_S).as_xml()
+    except RuntimeError:
+        return None
+    return replace(stream, channels=parse_channels(xml, len(stream.channels)))
+
+
+def parse_channels(xml: str, count: int) -> tuple[Channel, ...]:
+    try:
+        elements = ElementTree.fromstring(xml).findall("desc/channels/*")
+    except ElementTree.ParseError:
+        elements = []
+    channels = [
+        Channel(_text(e, "label", "name", "sensor"), _text(e, "type", "sensor"), _text(e, "unit"))
+        for e in elements
+    ]
+    # Some senders leave their counter out of the list, which would shift every label by one.
+    return tuple(channels) if len(channels) == count else (Channel(),) * count
+
+
+def _text(element: ElementTree.Element, *tags: str) -> str:
+    texts = {child.tag.casefold(): (child.text or "").strip() for child in element}
+    return next((texts[tag] for tag in tags if texts.get(tag)), "")
+
+
+def _header(info: Any) -> Stream:
+    return Stream(
+        name=info.name(),
+        type=info.type(),
+        source_id=info.source_id(),
+        host=info.hostname(),
+        uid=info.uid(),
+        rate_hz=info.nominal_srate(),
+        is_text=info.channel_format() == _STRING,
+        channels=(Channel(),) * info.channel_count(),
+        info=info,
+    )
