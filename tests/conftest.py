@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.brokers import Mosquitto
 from tests.support import CLI, RECORDINGS, require
 
 # Before any LSL call, here or in a child: liblsl multicasts unless told not to.
@@ -31,6 +32,12 @@ settings.load_profile("steady")
 def recordings():
     require(RECORDINGS.is_dir(), f"the public recordings are not in {RECORDINGS}")
     return RECORDINGS
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
 
 
 @pytest.fixture

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+import crc_stream
+
 ROOT = Path(__file__).parent.parent
 RECORDINGS = Path(os.environ.get("CRC_STREAM_RECORDINGS", ROOT.parent / "shared" / "recordings"))
 REFERENCE = ROOT / "tests" / "data" / "reference"
@@ -47,3 +49,14 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def through(*chunks, settings=None, **options):
+    """Every event of a monitor that is given these chunks and nothing more."""
+    signals = sorted({chunk.signal for chunk in chunks})
+    monitor = crc_stream.Monitor(settings, signals=signals, **options)
+    return monitor.push(*chunks) + monitor.finish()
+
+
+def of_type(events, kind):
+    return [event for event in events if event.type == kind]

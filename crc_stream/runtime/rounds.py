@@ -2,8 +2,9 @@
 
 import logging
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from queue import SimpleQueue
 
 from ..coupling import Round
 from ..events import Significance
@@ -11,34 +12,50 @@ from ..events import Significance
 log = logging.getLogger(__name__)
 
 
-def make_pool() -> ThreadPoolExecutor:
-    """One core is left to the live path."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(max((cores or 1) - 1, 1), "surrogates")
+class Pool:
+    """Threads that leave one core to the live path, and that no exit waits for."""
+
+    def __init__(self) -> None:
+        self.jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        for _ in range(max((cores or 1) - 1, 1)):
+            threading.Thread(target=self._work, name="surrogates", daemon=True).start()
+
+    def _work(self) -> None:
+        while True:
+            self.jobs.get()()
 
 
 class Rounds:
-    """One subject's. A round that comes while the last is unfinished is skipped, and counted."""
+    """One subject's, in order. A round still waiting when the next comes is skipped and counted."""
 
-    def __init__(self, pool: ThreadPoolExecutor, deliver: Callable[[Significance], None]) -> None:
+    def __init__(self, pool: Pool, deliver: Callable[[Significance], None]) -> None:
         self.skipped = 0
+        self.idle = threading.Event()
+        self.idle.set()
         self._pool, self._deliver = pool, deliver
-        self._last: Future[None] | None = None
+        self._lock = threading.Lock()
+        self._waiting: Round | None = None
 
     def submit(self, test: Round) -> None:
-        if self._last and not self._last.done():
-            self.skipped += 1
-        else:
-            self._last = self._pool.submit(self._run, test)
+        with self._lock:
+            self.skipped += self._waiting is not None
+            self._waiting = test
+            if self.idle.is_set():
+                self.idle.clear()
+                self._pool.jobs.put(self._run)
 
-    def finish(self, patience_s: float) -> None:
-        if self._last:
-            wait([self._last], patience_s)
-            self._last.cancel()
-
-    def _run(self, test: Round) -> None:
+    def _run(self) -> None:
+        with self._lock:
+            test, self._waiting = self._waiting, None
         try:
+            assert test
             self._deliver(test())
         except Exception:
             self.skipped += 1
             log.exception("A surrogate test stopped on an internal error.")
+        with self._lock:
+            if self._waiting:
+                self._pool.jobs.put(self._run)
+            else:
+                self.idle.set()

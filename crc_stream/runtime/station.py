@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 from msgspec.structs import replace
@@ -17,7 +16,7 @@ from ..signals import Chunk
 from ..sources import Item, Link, Mark, Notice
 from .feed import Feed
 from .outputs import Outputs
-from .rounds import Rounds
+from .rounds import Pool, Rounds
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +27,7 @@ _TRACE_S = 40.0  # what a display shows of a demo's past
 
 class Station:
     def __init__(
-        self, feed: Feed, monitor: Monitor, outputs: Outputs, pool: ThreadPoolExecutor, label: str
+        self, feed: Feed, monitor: Monitor, outputs: Outputs, pool: Pool, label: str
     ) -> None:
         """`label` starts each message for people."""
         self.feed, self.monitor, self.outputs = feed, monitor, outputs
@@ -98,7 +97,8 @@ class Station:
             self.feed.state = "failed" if self.error else "ended"
             self.feed.detail = str(self.error) if self.error else None
         self.watch()
-        self._rounds.finish(0 if self._stop.is_set() else 30)
+        while not (self._stop.is_set() or self._rounds.idle.wait(0.1)):
+            pass
         if not self.error:
             self.close()
         self.ended.set()

@@ -20,7 +20,7 @@ from ..settings import Settings
 from ..sources import Batches, Source
 from .feed import Feed
 from .outputs import Outputs
-from .rounds import make_pool
+from .rounds import Pool
 from .station import Station
 
 log = logging.getLogger(__name__)
@@ -43,6 +43,9 @@ class Bed(NamedTuple):
 
 def open_beds(plans: Sequence[Plan]) -> list[Bed]:
     """Among several, a source that cannot be opened fails alone, once the others are running."""
+    files = [p.record for p in plans if isinstance(p.record, str) and Path(p.record).suffix]
+    if shared := {name for name in files if files.count(name) > 1 and not Path(name).is_dir()}:
+        raise InputError(f"Several subjects would record to {shared.pop()}. Give a folder.")
     beds = []
     for plan in plans:
         broker = Broker.of(plan, default="auto")
@@ -75,7 +78,7 @@ class Ward:
         self.done = threading.Event()
         """Set when every source has ended or stdout is closed, or by a caller to stop."""
         self._beds = beds
-        self._pool = make_pool()
+        self._pool = Pool()
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
@@ -148,7 +151,6 @@ class Ward:
             station.close()
             if station.outputs.mqtt:
                 station.outputs.mqtt.finish()
-        self._pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _close_mqtt(mqtt: MqttOutput, label: str) -> None:
