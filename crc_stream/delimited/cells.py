@@ -11,7 +11,8 @@ from typing import Literal, NamedTuple
 Kind = Literal["empty", "missing", "number", "clock", "word"]
 
 _MISSING = re.compile(
-    r"[+-]?(nan|inf|infinity|∞)|n/?a|<na>|nat|null|none|missing|[-\u2013\u2014.?*]+|#[a-z/0]+[!?]|#n/a",
+    r"[+-]?(nan|inf|infinity|∞)|n/?a|<na>|nat|null|none|missing"
+    r"|[-\u2013\u2014.?*]+|#[a-z/0]+[!?]|#n/a",
     re.I,
 )
 UNIT = (
@@ -19,12 +20,12 @@ UNIT = (
     r"|a\.?u\.?|n\.?u\.?|adu|k?ohms?|mmhg|cmh2o|k?pa|m?l(?:/s|/sec|/min)?|[cm]m|g|counts?"
 )
 _NUMBER = re.compile(
-    rf"(?P<sign>[+-]?) ?(?P<digits>[.,]?\d(?:[\d.,'\u2019]| (?=\d{{3}}(?!\d)))*)(?P<power>e[+-]?\d+)?"
-    rf"(?P<minus>-?) ?(?P<unit>{UNIT})?",
+    rf"(?P<sign>[+-]?) ?(?P<digits>[.,]?\d(?:[\d.,'\u2019]| (?=\d{{3}}(?!\d)))*)"
+    rf"(?P<power>e[+-]?\d+)?(?P<minus>-?) ?(?P<unit>{UNIT})?",
     re.I,
 )
 _CLOCK = re.compile(
-    r"\[?(?:[\d./-]{6,10},?[ T_])?(?:(?P<h>\d{1,3}):)?(?P<m>\d{1,4}):(?P<s>\d\d)"
+    r"\[?(?:[\w ./,-]{4,28}\d,?[ T_])?(?:(?P<h>\d{1,3}):)?(?P<m>\d{1,4}):(?P<s>\d\d)"
     r"(?:[.,:](?P<part>\d+))? ?(?P<half>[ap]m)?(?: [\d./-]{6,10}|z|utc|[+-]\d\d:?\d\d)?\]?",
     re.I,
 )
@@ -83,7 +84,7 @@ def styles(columns: Sequence[Sequence[str]], separator: str) -> list[Style]:
                 decimal=own or common or _likely_decimal(digits, separator),
                 unit=units[0][0] if units else "",
                 clock=sum(":" in cell and kind(cell) == "clock" for cell in cells) > len(column),
-                doubt="" if own or common else _doubt(digits),
+                doubt=_stray(digits, own) if own else "" if common else _doubt(digits),
             )
         )
     return found
@@ -122,6 +123,13 @@ def _likely_decimal(column: Sequence[str], separator: str) -> str:
     if any("." in digits for digits in column):
         return "."
     return "," if separator == ";" or any("," in digits for digits in column) else "."
+
+
+def _stray(column: Sequence[str], decimal: str) -> str:
+    """1.019 among numbers such as 0,98: a spreadsheet has mixed two ways of writing."""
+    grouped = [digits for digits in column if _GROUPED[_OTHER_MARK[decimal]].fullmatch(digits)]
+    hundreds = any(re.search(rf"^\d{{3}}|\d{{3}}\{decimal}", digits) for digits in column)
+    return grouped[0] if grouped and not hundreds else ""
 
 
 def _doubt(column: Sequence[str]) -> str:

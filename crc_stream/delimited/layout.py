@@ -164,7 +164,7 @@ def _role(line: str, separator: str, numeric: Sequence[int]) -> str:
     values = kinds["number"] + kinds["clock"]
     if not any(cell.strip() for cell in row):
         return "blank"
-    if is_remark(line) or SETTING.match(line):
+    if is_remark(line) or SETTING.match(line) or not re.search(r"[^\s,;|:\"-]", line):
         return "other"
     if not kinds["word"]:
         return "data" if 2 * len(cells) > len(numeric) and kinds["empty"] < len(cells) else "other"

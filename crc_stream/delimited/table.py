@@ -29,6 +29,7 @@ _SAMPLE_ROWS = 2000
 _SAMPLE_CHARACTERS = 16 * 2**20
 # Fewer empty rows than this are spacing; more stand for missing samples.
 _EMPTY_RUN = 3
+_SUMMARY = re.compile(r"\W*(total|sum|mean|average|median|sd|std|stdev)\b", re.I)
 
 
 class Fault(NamedTuple):
@@ -126,7 +127,7 @@ class _Parser:
         styles = [layout.styles[i] for i in self._columns]
         if '"' in text or "#" in text or "%" in text or not lines[0].strip():
             return None
-        if any(style.clock for style in styles):
+        if any(style.clock for style in styles) or _SUMMARY.match(lines[-1]):
             return None
         if any(style.decimal == "," for style in styles):
             if "." in text or layout.separator == ",":
@@ -180,7 +181,7 @@ class _Parser:
         first = self._layout.numeric[0]
         if first < len(row) and row[first][-1:].isdigit() and line[0] in "-0123456789":
             return True
-        if is_remark(line) or _header_key(line) in self._header:
+        if is_remark(line) or _SUMMARY.match(line) or _header_key(line) in self._header:
             return False
         cells = (row[i] for i in self._layout.numeric if i < len(row))
         kinds = {kind(cell) for cell in cells}

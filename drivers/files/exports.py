@@ -14,8 +14,8 @@ from .recording import parsing, unix_time
 
 _EXCEL_DAYS_TO_1970 = 25_569
 _RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|\bsrate\b|abtastrate)[ _]?(?:[(\[]?hz[)\]]?)?[\"\s:=,;]+"
-    r"(?P<number>\d+(?:[., ]\d+)*)(?![\d.,]*\s*(?:ms|s)\b)\s*(?P<kilo>k(?=hz))?",
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|\bsrate\b|abtastrate)[ _]?(?:[(\[]?hz[)\]]?)?"
+    r"[\"\s:=,;]+(?P<number>\d+(?:[., ]\d+)*)(?![\d.,]*\s*(?:ms|s)\b)\s*(?P<kilo>k(?=hz))?",
     re.I,
 )
 

@@ -119,7 +119,10 @@ def _together(streams: Sequence[Callable[[], Batches]], marks: Sequence[Mark]) -
     with ExitStack() as stack:
         steps = [stack.enter_context(closing(sliced(read(), BATCH_S))) for read in streams]
         for parts in zip_longest(*steps):
-            batch = [item for part in parts for item in part or ()]
+            items = [item for part in parts for item in part or ()]
+            batch: list[Item] = [item for item in items if not isinstance(item, Notice)]
+            # Two signals in one damaged file would each say so.
+            batch += dict.fromkeys(item for item in items if isinstance(item, Notice))
             reached_t = end_t(batch)
             while waiting and waiting[0].t < reached_t:
                 batch.append(waiting.popleft())

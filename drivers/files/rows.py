@@ -83,7 +83,7 @@ def read_rows(
 
 
 def _pieces(block: Block, timing: Timing) -> Iterator[tuple[slice, int, bool]]:
-    """A block's rows, cut at the breaks, each with its first sample and whether the clock jumped."""
+    """A block's rows, cut at the breaks, with their first sample and whether the clock jumped."""
     row, stop = block.first_row, min(block.first_row + len(block.values), timing.rows)
     k = bisect_right(timing.runs, row, key=lambda run: run.row)
     while row < stop:

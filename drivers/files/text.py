@@ -75,7 +75,7 @@ def count_rows(path: Path, layout: Layout, column: int, rate_hz: float) -> tuple
             )
             break
     runs = [Run(row, row, row > 0) for row in sorted(starts) if row < max(rows, 1)]
-    return Timing(rate_hz, runs, rows), notices
+    return Timing(float(rate_hz), runs, rows), notices
 
 
 def _clock(path: Path, export: Export, in_use: Collection[int], given_hz: float | None) -> _Clock:

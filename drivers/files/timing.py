@@ -6,6 +6,7 @@ the stamps after it never catch up, and the rate is the slope of a line through 
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,52 +40,54 @@ class Timing(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """What a least-squares line through some rows needs."""
+    """The rows from `row` on, and the sums for a least-squares line through `points` of them."""
 
     row: int
-    count: int
+    rows: int
+    points: int
+    mean_row: float
     mean_t: float
+    row_spread: float
     spread: float
     """Sum of products of the deviations of row and time."""
 
-    @property
-    def mean_row(self) -> float:
-        return self.row + (self.count - 1) / 2
-
-    @property
-    def row_spread(self) -> float:
-        return self.count * (self.count**2 - 1) / 12
-
     def joined(self, after: "_Line") -> "_Line":
-        count = self.count + after.count
-        rise = after.mean_t - self.mean_t
-        between = (after.mean_row - self.mean_row) * rise * self.count * after.count / count
-        mean_t = self.mean_t + rise * after.count / count
-        return _Line(self.row, count, mean_t, self.spread + after.spread + between)
+        share = after.points / (self.points + after.points)
+        run, rise = after.mean_row - self.mean_row, after.mean_t - self.mean_t
+        return _Line(
+            self.row,
+            self.rows + after.rows,
+            self.points + after.points,
+            self.mean_row + run * share,
+            self.mean_t + rise * share,
+            self.row_spread + after.row_spread + run * run * self.points * share,
+            self.spread + after.spread + run * rise * self.points * share,
+        )
 
 
 def fit(stamps: Iterable[Floats], rate_hz: float | None = None) -> Timing:
     """Time the rows whose stamps, in seconds, come in blocks. `rate_hz` is the rate, if known."""
     lines: list[_Line] = []
-    noise_s, first_period = 0.0, None
-    broke = True
+    noise_s, first_slope, broke = 0.0, math.nan, True
     for row, t, own in _windows(stamps):
         period = 1 / rate_hz if rate_hz else period_of(t)
-        first_period = first_period or period
-        if not (period > 0 and abs(period / first_period - 1) < 0.1) and not _is_coarse(t):
+        if not period > 0:
             raise UnevenError(row)
         breaks, noise = _breaks(t, period)
         noise_s = max(noise_s, noise)
-        edges = [0, *(i for i in breaks if i < own), own]
-        for start, stop in zip(edges, edges[1:], strict=False):
-            line = _line(t[start:stop], row + start)
-            if not rate_hz:
-                _check_straight(t[start:stop], line, noise)
-            lines.append(line if broke or start else lines.pop().joined(line))
+        spans = list(pairwise([0, *(i for i in breaks if i < own), own]))
+        new = [_line(t[start:stop], row + start, period) for start, stop in spans]
+        if not rate_hz:
+            first_slope = first_slope if row else _slope(new)
+            bent = any(_is_bent(t[start:stop], noise) for start, stop in spans)
+            if bent or not abs(_slope(new) / first_slope - 1) < 0.02:
+                raise UnevenError(row)
+        if not broke:
+            new[0] = lines.pop().joined(new[0])
+        lines += new
         broke = own in breaks
-    if rate_hz is None:
-        rate_hz = _rate(lines, noise_s)
-    return Timing(rate_hz, list(_runs(lines, rate_hz)), sum(line.count for line in lines))
+    rate_hz = rate_hz or _rate(lines, noise_s)
+    return Timing(rate_hz, list(_runs(lines, rate_hz)), sum(line.rows for line in lines))
 
 
 def period_of(t: Floats) -> float:
@@ -99,18 +102,14 @@ def period_of(t: Floats) -> float:
     return float(np.median(t[lag:] - t[:-lag])) / lag
 
 
-def _is_coarse(t: Floats) -> bool:
-    """Whether stamps change so seldom that one window gives only a rough period."""
-    return 4 <= np.count_nonzero(np.diff(t) > 0) < len(t) / 100
-
-
 def _is_rounding(steps: Floats, usual: float) -> bool:
     """At 800 Hz, stamps in whole milliseconds take a double step every fourth row."""
     digits = math.log10(usual)
     spacing = np.diff(np.flatnonzero(np.abs(steps / usual - 2) < 0.01))
     if abs(digits - round(digits)) > 0.001 or len(spacing) < 8:
         return False
-    return bool(np.mean(np.abs(spacing - np.median(spacing)) <= 1) > 0.9)
+    low, middle, high = np.quantile(spacing, [0.05, 0.5, 0.95])
+    return bool(middle / 2 - 1 <= low and high <= 2 * middle + 1)
 
 
 def _windows(stamps: Iterable[Floats]) -> Iterator[tuple[int, Floats, int]]:
@@ -125,7 +124,7 @@ def _windows(stamps: Iterable[Floats]) -> Iterator[tuple[int, Floats, int]]:
 
 
 def _mended(t: Floats, row: int) -> Floats:
-    """With missing stamps, and single wild ones, put between their neighbours."""
+    """With missing stamps, and single wild ones, counted on from the one before."""
     good = np.flatnonzero(np.isfinite(t))
     steps = np.diff(t[good])
     wild = (steps[:-1] * steps[1:] < 0) & (np.minimum(abs(steps[:-1]), abs(steps[1:])) > 1)
@@ -136,33 +135,39 @@ def _mended(t: Floats, row: int) -> Floats:
         return t
     rows = np.arange(len(t))
     period = float(np.median(np.diff(t[good]) / np.diff(good)))
-    mended: Floats = np.interp(rows, good, t[good] - good * period) + rows * period
+    before = good[np.maximum(np.searchsorted(good, rows, side="right") - 1, 0)]
+    mended: Floats = t[before] + (rows - before) * period
     return mended
 
 
 def _breaks(t: Floats, period: float) -> tuple[list[int], float]:
     """The rows that follow a break, and how widely the stamps scatter."""
     excess = np.diff(t) - period
-    noise = _noise(excess, period)
-    least = 0.55 * period + 0.5 * noise
+    usual = float(np.median(_scatter(excess)))
     # A step back would hide the gaps before it, and a gap the steps back.
-    back = np.diff(t) < -(period + noise)
-    late = np.concatenate([[0.0], np.cumsum(np.where(back, 0.0, excess))])
-    early = np.concatenate([[0.0], np.cumsum(np.where(excess > least + noise, 0.0, -excess))])
-    gaps = (excess > least) & (_least_ahead(late)[1:] - late[:-1] > least)
+    back = np.diff(t) < -(period + usual)
+    onward = np.where(back, 0.0, excess)
+    noise = np.maximum(_scatter(onward), usual)
+    if usual > period:  # bunched stamps take a long step from each bunch to the next
+        noise = np.maximum(noise, np.median([tile.max() for tile in _tiles(excess)]))
+    long = excess > np.maximum(0.55 * period, 1.1 * noise)
+    late = np.concatenate([[0.0], np.cumsum(onward)])
+    early = np.concatenate([[0.0], np.cumsum(np.where(long, 0.0, -excess))])
+    least = 0.55 * np.maximum(period, noise)
+    gaps = long & (_least_ahead(late)[1:] - late[:-1] > least)
     resets = back & (_least_ahead(early)[1:] - early[:-1] > least)
-    # At the very end, stamps have no time left to catch up.
-    gaps[-_AHEAD // 8 :] &= excess[-_AHEAD // 8 :] > least + 1.5 * noise
-    return (np.flatnonzero(gaps | resets) + 1).tolist(), noise
+    return (np.flatnonzero(gaps | resets) + 1).tolist(), float(np.quantile(noise, 0.8))
 
 
-def _noise(excess: Floats, period: float) -> float:
-    """The range of the stamps about a line. Gaps only lengthen steps; scatter shortens some."""
-    if np.mean(excess < -0.05 * period) < 0.001:
-        return 0.0
-    drift = np.cumsum(excess)
-    tiles = np.array_split(drift, max(len(drift) // _AHEAD, min(len(drift), 4)))
-    return float(np.median([np.max(np.maximum.accumulate(tile) - tile) for tile in tiles]))
+def _tiles(values: Floats) -> list[Floats]:
+    return np.array_split(values, max(len(values) // _AHEAD, min(len(values), 4)))
+
+
+def _scatter(excess: Floats) -> Floats:
+    """For each step, how far the stamps around it ever fall behind. Gaps only push them ahead."""
+    tiles = _tiles(np.cumsum(excess))
+    falls = [np.max(np.maximum.accumulate(tile) - tile) for tile in tiles]
+    return np.repeat(falls, [len(tile) for tile in tiles])
 
 
 def _least_ahead(values: Floats) -> Floats:
@@ -174,28 +179,37 @@ def _least_ahead(values: Floats) -> Floats:
     return least
 
 
-def _line(t: Floats, row: int) -> _Line:
-    rows = np.arange(len(t)) - (len(t) - 1) / 2
-    return _Line(row, len(t), float(t.mean()), float(np.sum(rows * (t - t.mean()))))
+def _line(t: Floats, row: int, period: float) -> _Line:
+    """Of rows that arrived together or share a rounded stamp, only the last is a point."""
+    points = np.flatnonzero(np.diff(t) > period / 4)
+    if not len(points):
+        points = np.array([len(t) - 1])
+    rows, times = points - points.mean(), t[points] - t[points].mean()
+    means = row + float(points.mean()), float(t[points].mean())
+    return _Line(
+        row, len(t), len(points), *means, float(np.sum(rows**2)), float(np.sum(rows * times))
+    )
 
 
-def _check_straight(t: Floats, line: _Line, noise: float) -> None:
-    """A change of rate, or many unseen losses, would bend every interval measured."""
+def _is_bent(t: Floats, noise: float) -> bool:
+    """A change of rate, or many unseen losses, would distort every interval measured."""
     if len(t) < 256:
-        return
-    period = line.spread / line.row_spread
-    off = t - period * np.arange(len(t))
-    levels = [np.median(part) for part in np.array_split(off, 8)]
-    if np.ptp(levels) > max(0.01 * period * len(t), min(2 * noise, 1.0)):
-        raise UnevenError(line.row)
+        return False
+    off = t - np.linspace(t[0], t[-1], len(t))
+    levels = np.array([np.median(part) for part in np.array_split(off, 8)])
+    bend = np.ptp(levels - np.linspace(levels[0], levels[-1], 8))
+    return bool(bend > max(0.01 * (t[-1] - t[0]), min(2 * noise, 1.0)))
+
+
+def _slope(lines: list[_Line]) -> float:
+    """Seconds a row, of parallel lines."""
+    spread = sum(line.spread for line in lines)
+    return spread / sum(line.row_spread for line in lines) if spread > 0 else math.nan
 
 
 def _rate(lines: list[_Line], noise_s: float) -> float:
     """The roundest rate that the stamps cannot tell from their slope."""
-    spread, row_spread = sum(line.spread for line in lines), sum(line.row_spread for line in lines)
-    if not (spread > 0 and row_spread > 0):
-        raise UnevenError(0)
-    period, longest = spread / row_spread, max(line.count for line in lines)
+    period, longest = _slope(lines), max(line.rows for line in lines)
     allowed_s = max(noise_s / 4, period / 20)
     for digits in range(4):
         rate_hz = round(1 / period, digits)
@@ -207,11 +221,11 @@ def _rate(lines: list[_Line], noise_s: float) -> float:
 def _runs(lines: list[_Line], rate_hz: float) -> Iterator[Run]:
     origin, end = math.nan, 0
     for line in lines:
-        start = line.mean_t * rate_hz - (line.count - 1) / 2
+        start = line.mean_t * rate_hz - (line.mean_row - line.row)
         missing = start - origin - end
         jump = not -1 < missing < _LONGEST_GAP_S * rate_hz
         if jump:
             origin, missing = start - end, 0
         end += max(round(missing), 0)
         yield Run(line.row, end, jump and line.row > 0)
-        end += line.count
+        end += line.rows

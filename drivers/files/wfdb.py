@@ -17,6 +17,17 @@ from .recording import Channel, cut_off, parsing, recording, unix_time
 
 _BLOCK_SAMPLES = 2**19
 _NULL = "~"
+_BITS = {
+    "16": 16,
+    "24": 24,
+    "32": 32,
+    "61": 16,
+    "80": 8,
+    "160": 16,
+    "212": 12,
+    "310": 32 / 3,
+    "311": 32 / 3,
+}
 _BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 
 
@@ -139,17 +150,18 @@ def _blocks(segment: _Segment, channel: int) -> Iterator[Floats]:
         return samples
 
     length = segment.header.sig_len
-    # wfdb cannot start in the middle of a record of unknown length, or of one stored as differences.
+    # wfdb cannot start midway in a record of unknown length, or of one stored as differences.
     if not length or segment.header.fmt[channel] == "8":
         yield load(0, None)
         return
+    length = min(length, _frames_stored(segment, channel))
     start, step = 0, max(_BLOCK_SAMPLES // sum(segment.header.samps_per_frame), 1)
     while start < length:
         stop = min(start + step, length)
         try:
             samples = load(start, stop)
         except InputError:
-            # Closing in on the damage works for every format, compressed or not.
+            # A compressed file's size does not tell where it is cut off: close in on the place.
             if step := (stop - start) // 2:
                 continue
             if start or segment.first_frame:
@@ -157,6 +169,18 @@ def _blocks(segment: _Segment, channel: int) -> Iterator[Floats]:
             raise
         yield samples
         start = stop
+
+
+def _frames_stored(segment: _Segment, channel: int) -> int:
+    """wfdb may fill up the end of a file that is cut off, so it is not asked for more than this."""
+    header, name = segment.header, segment.header.file_name[channel]
+    if not (bits := _BITS.get(header.fmt[channel])):
+        return int(header.sig_len)
+    sharing = [i for i in range(header.n_sig) if header.file_name[i] == name]
+    size = segment.path.with_name(name).stat().st_size - (header.byte_offset[channel] or 0)
+    frames = int(8 * size / bits / sum(header.samps_per_frame[i] for i in sharing) + 1e-6)
+    skew = max(header.skew[i] or 0 for i in sharing)
+    return frames if frames >= header.sig_len else frames - skew
 
 
 def _annotations(path: Path, frame_hz: float) -> tuple[list[Mark], list[str]]:

@@ -1,0 +1,65 @@
+import os
+
+import numpy as np
+import pytest
+
+from crc_stream.errors import InputError
+from crc_stream.signals import Chunk
+
+from .saved import read, save_edf, save_text, save_wfdb, signals
+
+JUNK = np.random.default_rng(0).bytes(5000)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda path: None, "There is no file"),
+        (lambda path: path.mkdir(), "is a folder"),
+        (os.mkfifo, "is a pipe"),
+        (lambda path: path.touch(), "is empty"),
+        (lambda path: path.write_bytes(JUNK), "unknown format"),
+        (lambda path: path.write_text("Dear reader,\nhello.\n"), "no rows of numbers"),
+        (lambda path: path.write_text("ecg\n" + "1" * 2**21), "longer than the limit"),
+        (lambda path: path.write_text(("1," * 5000 + "\n") * 9), "more columns than the limit"),
+        (lambda path: path.write_text("# x\n" * 10_500 + "1,2\n" * 9), "10000 header lines"),
+        (lambda path: save_text(path, "t (ns),ecg", range(99), range(99)), "limit is 200000 Hz"),
+    ],
+)
+def test_what_is_no_recording_is_refused_plainly(tmp_path, make, message):
+    make(tmp_path / "a.csv")
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("name", ["a.hea", "a.EDF", "a.bdf", "a.acq", "a.xdf", "a_physio.tsv.gz"])
+@pytest.mark.parametrize("content", [JUNK, b"hello\n", bytes(5000)], ids=["junk", "text", "zeros"])
+def test_a_file_that_belies_its_name_is_refused(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=name):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [("a 99999999 250\n", "limit is 4096"), ("#" * 2**24 + "\n", "limit is 16 MiB")],
+    ids=["channels", "size"],
+)
+def test_a_wfdb_header_past_the_limits_is_refused(tmp_path, header, message):
+    (tmp_path / "a.hea").write_text(header)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.hea")
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
+def test_edf_is_known_by_its_content(tmp_path, name):
+    path = save_edf(tmp_path / name, {"ECG": (signals(20)[1], 250)})
+    assert read(path.rename(tmp_path / "a.rec")).source.duration_s == 20
+
+
+def test_batches_hold_both_signals_over_one_stretch_and_reading_starts_over(tmp_path):
+    _, ecg, resp = (np.tile(x, 4) for x in signals(20))
+    got = read(save_wfdb(tmp_path / "a.hea", {"ECG": ecg, "RESP": resp[::5]}, 50, [5, 1]))
+    for batches in (got.batches, got.source.read()):
+        spans = [[(c.t, c.end_t) for c in batch if isinstance(c, Chunk)] for batch in batches]
+        assert spans == [2 * [span] for span in [(0, 30), (30, 60), (60, 80)]]
