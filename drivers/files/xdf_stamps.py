@@ -42,16 +42,17 @@ def stretches(stamps: Floats, nominal_hz: float) -> list[list[Piece]]:
     """The unbroken stretches, each as pieces that follow the clock's drift."""
     rate_hz = measured_rate_hz(stamps, nominal_hz) or nominal_hz
     # The last sample of a bundle has waited least, so its stamp is the truest.
-    trusted = np.flatnonzero(np.abs(np.diff(stamps, append=np.inf)) > 0.1 / rate_hz)
+    ends = np.abs(np.diff(stamps)) > 0.1 / rate_hz
+    trusted = np.flatnonzero(np.append(ends, ends[-1:].all() or not ends.any()))
     look = max(round(_LOOK_S * rate_hz * len(trusted) / len(stamps)), 5)
     cuts = _steps(stamps[trusted] - trusted / rate_hz, look, 0.6 / rate_hz)
     if abs(nominal_hz / rate_hz - 1) < 0.05:
         rate_hz = nominal_hz
-    first, found = 0, []
-    for at in np.split(trusted, cuts):
-        found.append(_pieces(first, at, stamps[at], rate_hz))
-        first = int(at[-1]) + 1
-    return found
+    edges = [0, *(int(trusted[cut - 1]) + 1 for cut in cuts), len(stamps)]
+    return [
+        _pieces(first, stop, at, stamps[at], rate_hz)
+        for (first, stop), at in zip(pairwise(edges), np.split(trusted, cuts), strict=True)
+    ]
 
 
 def _steps(lateness_s: Floats, look: int, least_s: float) -> list[int]:
@@ -68,20 +69,24 @@ def _steps(lateness_s: Floats, look: int, least_s: float) -> list[int]:
     ]
 
 
-def _pieces(first: int, at: Ints, stamps: Floats, rate_hz: float) -> list[Piece]:
-    stop = int(at[-1]) + 1
+def _pieces(first: int, stop: int, at: Ints, stamps: Floats, rate_hz: float) -> list[Piece]:
     starts_t = stamps - (at - first) / rate_hz
     if np.ptp(starts_t) < _ON_NOMINAL_S or stop - first < 10 * rate_hz:
         return [Piece(first, stop, float(np.median(starts_t)), rate_hz)]
     reach = _PIECE_S * rate_hz
-    knots = np.linspace(first, stop, max(round((stop - first) / reach), 1) + 1).round().astype(int)
+    knots = (
+        np.linspace(first, stop, max(round((stop - first) / reach), 1) + 1)
+        .round()
+        .astype(int)
+        .tolist()
+    )
     times = []
     for knot in knots:
         near = slice(*np.searchsorted(at, (knot - 1.5 * reach, knot + 1.5 * reach)))
         times.append(_value_at_0(at[near] - knot, starts_t[near]) + (knot - first) / rate_hz)
     return [
         Piece(a, b, a_t, (b - a) / (b_t - a_t))
-        for (a, a_t), (b, b_t) in pairwise(zip(knots.tolist(), times, strict=True))
+        for (a, a_t), (b, b_t) in pairwise(zip(knots, times, strict=True))
         if b_t > a_t
     ]
 

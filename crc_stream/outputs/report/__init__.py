@@ -1,1 +1,1 @@
-"""The self-contained HTML report."""
+"""A recording's report: one HTML file that needs nothing else. `page` imports matplotlib."""

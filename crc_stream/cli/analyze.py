@@ -1,0 +1,29 @@
+"""`crc-stream analyze`: recordings through the monitor at full speed."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import ANALYSIS, MQTT, READING, Json, Options, shared
+
+
+@shared(READING, ANALYSIS, MQTT)
+def analyze(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="Recordings, or sim[:SCENARIO] with --duration."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write CSV tables and an HTML report to this folder."),
+    ] = None,
+    json: Json = False,
+    *,
+    options: Options,
+) -> None:
+    """Analyse recordings at full speed: a summary, and with --out tables and a report."""
+    from .analyze_run import run
+
+    if not run(files, out, json, options):
+        raise typer.Exit(2)

@@ -1,0 +1,100 @@
+"""The report's page."""
+
+import base64
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from importlib.resources import files
+
+import matplotlib.style
+import msgspec
+
+from ...settings import Settings
+from ...sources import Source
+from ..summary import Row
+from . import grids, shape_plots, time_plots
+from .grids import text
+from .methods import methods
+from .sketch import Sketch
+from .style import RC, Plot, clock, svg
+
+_FIGURES: dict[str, Callable[[Sketch, Settings], Plot | str]] = {
+    "Signals and detections": time_plots.signals,
+    "Quality timeline": time_plots.quality,
+    "Heart and breathing rates": time_plots.rates,
+    "Index trends and significance": time_plots.trends,
+    "Synchrogram": time_plots.synchrogram,
+    "BBI against PRQ and mRRI": shape_plots.quotient,
+    "First-return map": shape_plots.return_maps,
+    "Coherence spectra": shape_plots.coherence,
+}
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_NAMES = {"ecg": "ECG", "resp": "respiration"}
+
+
+def page(
+    source: Source,
+    settings: Settings,
+    sketch: Sketch,
+    rows: Sequence[Row],
+    remarks: Sequence[str],
+    signature: str,
+) -> str:
+    """`rows` are the summary's, and `signature` says which recording this is a report of."""
+    whole, *segments = rows
+    sections = {"Summary": grids.whole(whole)}
+    if segments:
+        sections["Marked segments"] = grids.segments(segments, settings.window)
+    with matplotlib.style.context(["default", RC]):
+        sections |= {
+            title: _figure(title, draw(sketch, settings)) for title, draw in _FIGURES.items()
+        }
+    used = msgspec.json.format(msgspec.json.encode(settings)).decode()
+    sections["Methods"] = (
+        f"<p>{text(methods(settings, sketch.course))}</p><details><summary>All settings</summary>"
+        f"<pre>{'<br>'.join(map(text, used.splitlines()))}</pre></details>"
+    )
+    body = "\n".join(f"<section><h2>{h}</h2>{content}</section>" for h, content in sections.items())
+    said = "".join(f"<li>{text(remark)}</li>" for remark in remarks)
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="generator" content="{signature}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{text(source.name)}: cardiorespiratory coupling</title>
+<style>{files(__package__).joinpath("report.css").read_text()}</style>
+</head>
+<body>
+<p class="kind">Cardiorespiratory coupling</p>
+<h1>{text(source.name)}</h1>
+<p class="quiet">{" · ".join(map(text, _facts(source, settings, sketch)))}</p>
+{grids.cards(whole)}
+{f'<ul class="remarks">{said}</ul>' * bool(said)}
+{body}
+<footer>Made by crc-stream, which is research software and not a medical device.</footer>
+</body>
+</html>
+"""
+
+
+def _facts(source: Source, settings: Settings, sketch: Sketch) -> list[str]:
+    facts = [settings.subject] * (settings.subject != Settings().subject)
+    if source.start_time and 0 < source.start_time < 2**37:
+        facts.append(f"{datetime.fromtimestamp(source.start_time, UTC):%Y-%m-%d %H:%M} UTC")
+    end_t = sketch.course.end_t
+    facts.append(f"{clock(end_t)} {'h' if end_t >= 3600 else 'min'}")
+    for signal, rate_hz in sorted(sketch.course.rates_hz.items()):
+        label = source.channels.get(signal, signal)
+        facts.append(f"{_NAMES[signal]} from “{label}” at {rate_hz:.5g} Hz")
+    return facts
+
+
+def _figure(title: str, plot: Plot | str) -> str:
+    if isinstance(plot, str):
+        return f'<p class="quiet">{text(plot)}</p>'
+    image = base64.b64encode(svg(plot.figure)).decode()
+    return (
+        f'<figure><img alt="{title}" src="data:image/svg+xml;base64,{image}">'
+        f"<figcaption>{text(plot.caption)}</figcaption></figure>"
+    )
