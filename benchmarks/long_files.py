@@ -34,7 +34,7 @@ def piece() -> np.ndarray:
         np.interp(t, np.arange(len(chunk.samples)) / chunk.rate_hz, chunk.samples)
         for chunk in (subject.ecg, subject.resp)
     ]
-    return np.round(1000 * np.column_stack(signals)).astype("<i2")
+    return np.asarray(np.round(1000 * np.column_stack(signals)), "<i2")
 
 
 def write_edf(path: Path, pieces: int) -> None:
@@ -109,7 +109,7 @@ def main() -> None:
         memory, duration = np.divide(results[1], results[0])
         met &= bool(memory <= MOST_MEMORY and duration <= MOST_TIME)
         print(
-            f"  memory x{memory:.2f} (at most {MOST_MEMORY}), time x{duration:.1f} (at most {MOST_TIME:g})"
+            f"  memory x{memory:.2f} of {MOST_MEMORY}, time x{duration:.1f} of {MOST_TIME:g} allowed"
         )
     sys.exit(not met)
 

@@ -1,9 +1,9 @@
 """Recordings on disk: one module a format, each imported on use with its library."""
 
-from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
+from crc_stream.delimited.lines import is_text
 from crc_stream.errors import InputError
 from crc_stream.sources import Source, SourceOptions
 
@@ -21,7 +21,7 @@ _BY_SUFFIX = {
     "_physio.json": "bids",
 }
 _BY_FIRST_BYTES = {b"XDF:": "xdf", b"\xffBIOSEMI": "edf"}
-_FORMATS = "WFDB (.hea), EDF, BDF, XDF, AcqKnowledge (.acq), BIDS physio and delimited text"
+_FORMATS = "WFDB (.hea), EDF, BDF, XDF, AcqKnowledge (.acq), BIDS physio and text such as CSV"
 
 
 def open_file(address: str, options: SourceOptions) -> Source:
@@ -29,9 +29,9 @@ def open_file(address: str, options: SourceOptions) -> Source:
     with reading(Path(address)):
         path = _locate(address)
         name = _format(path)
-        opener: Callable[[Path, SourceOptions], Source]
         opener = getattr(import_module(f".{name}", __name__), f"open_{name}")
-        return opener(path, options)
+        source: Source = opener(path, options)
+    return source
 
 
 def _locate(address: str) -> Path:
@@ -53,11 +53,11 @@ def _locate(address: str) -> Path:
 
 
 def _format(path: Path) -> str:
-    from crc_stream.delimited.lines import is_text
-
     for suffix, name in _BY_SUFFIX.items():
         if path.name.lower().endswith(suffix):
             return name
+    if path.name.endswith("_physio.tsv") and path.with_suffix(".json").is_file():
+        return "bids"
     with path.open("rb") as file:
         start = file.read(256)
     for first_bytes, name in _BY_FIRST_BYTES.items():

@@ -1,7 +1,8 @@
 """Finding a text table's time column, and its unit."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from crc_stream.delimited.labels import words
 from crc_stream.delimited.layout import Layout
+from crc_stream.errors import InputError
 from crc_stream.signals import Floats
 
 from .rows import first_rows
@@ -43,7 +45,7 @@ def find_stamps(
     path: Path, layout: Layout, in_use: Collection[int], rate_hz: float | None
 ) -> Stamps | None:
     """The best of the columns that tell time. `rate_hz` may settle an unstated unit."""
-    found = []
+    found, periods_s = [], {}
     for i in layout.numeric:
         unnamed = not layout.named and i == 0 and i not in in_use
         if unnamed or is_time(layout, i):
@@ -53,9 +55,12 @@ def find_stamps(
             if len(t) > 1 and (period := period_of(t)) > 0 and (is_time(layout, i) or _rises(t)):
                 period *= (len(t) - 1) / (rows[-1] - rows[0])
                 stamps = _with_unit(layout, i, float(t[0]), period, rate_hz)
+                if stamps.unit_s:
+                    periods_s[i] = period * stamps.unit_s
                 # Stamps that step most evenly are the device's own, not times of arrival.
                 scatter = round(float(np.median(np.abs(np.diff(t) / period - 1))), 1)
                 found.append((stamps.unit_s is None, scatter, bool(stamps.assumed), i, stamps))
+    _check_one_rate(path, layout, {i: s for i, s in periods_s.items() if i < max(in_use)})
     return min(found)[-1] if found else None
 
 
@@ -78,6 +83,17 @@ def unwrapped(blocks: Iterable[Floats]) -> Iterator[Floats]:
             t[known] += offset + np.cumsum(turns)
             offset += turns.sum()
         yield t
+
+
+def _check_one_rate(path: Path, layout: Layout, periods_s: Mapping[int, float]) -> None:
+    """Some programs put each signal beside a time column of its own."""
+    for one, other in pairwise(periods_s):
+        if other > one + 1 and abs(periods_s[other] / periods_s[one] - 1) > 0.05:
+            raise InputError(
+                f"{path} has time columns at different rates: {layout.labels[one]!r} and "
+                f"{layout.labels[other]!r}. Save each signal in a file of its own, and give the "
+                "second with --resp-source."
+            )
 
 
 def _rises(t: Floats) -> bool:

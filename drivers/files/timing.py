@@ -210,7 +210,7 @@ def _slope(lines: list[_Line]) -> float:
 def _rate(lines: list[_Line], noise_s: float) -> float:
     """The roundest rate that the stamps cannot tell from their slope."""
     period, longest = _slope(lines), max(line.rows for line in lines)
-    allowed_s = max(noise_s / 4, period / 20)
+    allowed_s = max(noise_s / 4, min(noise_s, 0.01), period / 20)  # over the longest run
     for digits in range(4):
         rate_hz = round(1 / period, digits)
         if rate_hz and abs(1 / rate_hz - period) <= min(allowed_s / longest, 0.002 * period):

@@ -111,6 +111,20 @@ def test_a_european_spreadsheet_with_title_units_and_total(path, units):
     assert_clean(read(path))
 
 
+def test_a_signal_is_not_timed_by_the_time_column_of_another(path):
+    with pytest.raises(InputError, match="time columns at different rates"):
+        read(save_text(path, "t_ecg,ecg,t_resp,resp", T, ECG, 10 * T, RESP))
+
+
+def test_a_time_column_without_a_steady_rate_needs_a_rate(path):
+    save_text(path, "time_s,ecg,resp", T**1.5, ECG, RESP)
+    with pytest.raises(InputError, match="no steady rate"):
+        read(path)
+    got = read(path, rate=250)
+    assert_clean(got)
+    assert "taken as evenly spaced" in got.notices
+
+
 def test_lost_rows_stay_a_gap(path):
     kept = (T < 8) | (T >= 11)
     got = read(save_text(path, "time_s,ecg", T[kept], ECG[kept]))
