@@ -1,4 +1,4 @@
-"""A page for each method. All have the window's rule, a line of values, graphs and a key to them."""
+"""A page for each method: the window's rule, a line of values, graphs, and how to read them."""
 
 import math
 from collections.abc import Callable
@@ -23,7 +23,12 @@ _MOST_POINTS = 2000
 
 def _page(title: str, group: str, guide: str, draw: Callable[[Canvas, Subject], None]) -> Page:
     def draw_page(canvas: Canvas, subject: Subject) -> None:
-        under = panels.window_rule(canvas, subject).part(x=1, width=canvas.width - 2)
+        vitals = _vitals(subject)
+        canvas.right(0, *vitals)
+        panels.window_rule(
+            canvas.part(width=canvas.width - sum(len(t) for t, _ in vitals)), subject
+        )
+        under = canvas.part(x=1, y=1, width=canvas.width - 2)
         if subject.absence:
             under.notice(words.absence(subject), f"bold {words.WARNING}")
             return
@@ -36,6 +41,12 @@ def _page(title: str, group: str, guide: str, draw: Callable[[Canvas, Subject], 
         foot.paragraph(0, guide, "dim")
 
     return Page(title, draw_page)
+
+
+def _vitals(subject: Subject) -> list[Span]:
+    poor = [(f" {text} ", f"bold {words.WARNING}") for text in words.poor_signals(subject)]
+    heart_rate, breathing_rate = words.rates(subject)
+    return [*poor, (f" HR {heart_rate} ", "green"), (f" BR {breathing_rate} ", "bright_blue")]
 
 
 def _headline(canvas: Canvas, subject: Subject, name: str, index: Index, *more: Span) -> Canvas:
@@ -171,8 +182,8 @@ def _cup(canvas: Canvas, subject: Subject) -> None:
         verdict = words.verdict(subject, CUPI.p_field)
         details = [*facts(("at dimension", number(group.dimension, 0))), ("   ", ""), verdict]
     graph, trend = _headline(canvas, subject, "CUPI", CUPI, *details).columns(1.5, 1.0)
-    graph = graph.titled(("CUP", ""), ("  against past breathing samples used", "dim"))
-    _trend(trend, subject, CUPI)
+    graph = graph.titled(("CUP", ""), ("  against embedding dimension", "dim"))
+    panels.trend_plot(trend.titled(("CUPI trend", "")), subject, CUPI, y=(0, 1))
     curve = _floats(group.curve if group else None)
     if not np.isfinite(curve).any():
         return
@@ -180,14 +191,12 @@ def _cup(canvas: Canvas, subject: Subject) -> None:
     xs = {d: f"{d:.0f}" for d in dimensions.tolist()}
     ys = {0: "0.0", 0.5: "0.5", 1.0: "1.0"}
     plot = Plot.with_axes(graph, (0.7, len(curve) + 0.3), (0, 1), xs, ys)
-    plot.guides([0, 0.5, 1])
+    plot.guides([1])
     plot.curve(dimensions, curve, CUPI.style)
+    plot.points(dimensions, curve, CUPI.style, large=True)
     plot.show()
     best = int(np.nanargmin(curve))
-    for i, value in enumerate(curve.tolist()):
-        if math.isfinite(value):
-            mark = ("◆", "bold") if i == best else ("•", CUPI.style)
-            plot.canvas.text(plot.column(i + 1), plot.row(value), *mark)
+    plot.canvas.text(plot.column(best + 1), plot.row(curve[best]), "◆", "bold")
 
 
 def _symbolic(canvas: Canvas, subject: Subject) -> None:
@@ -197,7 +206,7 @@ def _symbolic(canvas: Canvas, subject: Subject) -> None:
     if not group:
         return
     classes = {"0V": group.v0, "1V": group.v1, "2LV": group.v2l, "2UV": group.v2u}
-    agreeing, *charts = canvas.part(y=1).columns(*[1.0] * 5, gap=1)
+    agreeing, *charts = canvas.part(y=1).columns(*[1.0] * 5, gap=max(2, canvas.width // 30))
     lags = [f"{lag:+}" if lag else "0" for lag in group.lags[:9] if abs(lag) < 100]
 
     def chart(area: Canvas, name: str, shares: Floats, top: float, style: str) -> None:
@@ -210,8 +219,9 @@ def _symbolic(canvas: Canvas, subject: Subject) -> None:
     highest = limits(np.concatenate([_floats(group.c), *shares.values()]), 0)[1]
     top = 25 * math.ceil(highest / 25)
     chart(agreeing, "Agreeing", _floats(group.c), top, "bright_cyan")
-    for area, (name, values) in zip(charts, shares.items(), strict=True):
-        chart(area, name, values, top, "bright_blue")
+    colours = ("bright_blue", "magenta") * 2
+    for area, (name, values), colour in zip(charts, shares.items(), colours, strict=True):
+        chart(area, name, values, top, colour)
 
 
 def _coherence(canvas: Canvas, subject: Subject) -> None:
@@ -225,7 +235,7 @@ def _coherence(canvas: Canvas, subject: Subject) -> None:
         name.text(0, 0, index.name, index.style)
         value.text(0, 0, *words.reading(subject, index))
         if window and math.isfinite(share := index.value(window)):
-            gauge(bar, share, "dim" if words.unsupported(subject, index) else index.style)
+            gauge(bar, share, "dim" if words.unsupported(subject, index) else index.style, "■·")
             verdict.text(1, 0, *words.verdict(subject, index.p_field))
     trend, side = lower.columns(1.0, max(28, lower.width // 4))
     panels.trend_plot(trend.titled(("Trends", "")), subject, *indices, y=(0, 1))
@@ -275,15 +285,15 @@ PAGES = (
     _page(
         "Symbolic",
         "symbolic",
-        "How often 3-beat patterns of breathing and heart period agree, and their classes, from "
+        "How often 3-beat patterns of breathing and heart period agree, and in which class: "
         "steady (0V) to zigzag (2UV). At a positive lag the heart follows.",
         _symbolic,
     ),
     _page(
         "Coherence",
         "coherence",
-        "Squared coherence of breathing and heart period, from 0 to 1, and the part carried in "
-        "each direction. A negative phase or delay means that the heart lags.",
+        "Squared coherence of breathing and heart period, from 0 to 1, overall and in each "
+        "direction. A negative phase or delay means that the heart lags.",
         _coherence,
     ),
 )

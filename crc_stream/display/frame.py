@@ -32,29 +32,28 @@ def draw_ward_title(canvas: Canvas, subjects: Sequence[Subject]) -> None:
 
 
 def draw_links(canvas: Canvas, status: Status) -> None:
-    """Source, broker, recording and drops. Where room is short the names give way, not the states."""
+    """Source, broker, recording and drops. Names give way to states when room is short."""
     source_state = (status.source_state or "") if status.online else "offline"
     broker_state = status.broker_state or "off"
     source_ok = source_state in ("streaming", "ended")
     broker_ok = broker_state in ("connected", "embedded")
+    broker_style = "green" if broker_ok else _TROUBLE if status.broker_state else "dim"
     drops = ", ".join(f"{name[:20]} {words.number(n, 0)}" for name, n in status.drops.items() if n)
     items: list[tuple[str, str, Span]] = [
         ("Source", status.source or "", (source_state, "green" if source_ok else _TROUBLE)),
-        (
-            "MQTT",
-            (status.broker or "").partition("://")[2] or status.broker or "",
-            (broker_state, "green" if broker_ok else _TROUBLE if status.broker_state else "dim"),
-        ),
+        ("MQTT", status.broker or "", (broker_state, broker_style)),
         ("Rec", status.recording or "", ("" if status.recording else "off", "dim")),
         ("Drops", "", (drops, _TROUBLE) if drops else ("0", "dim")),
     ]
     room = canvas.width - sum(len(label) + len(state) + 4 for label, _, (state, _) in items)
     names = [name for _, name, _ in items]
+    if sum(map(len, names)) > room and broker_ok:
+        names[1] = ""
     longest = max(room, 0)
     while longest and sum(min(len(name), longest) for name in names) > room:
         longest -= 1
     x = 1
-    for label, name, state in items:
+    for (label, _, state), name in zip(items, names, strict=True):
         if len(name) > longest:  # a path's end says the most
             name = f"…{name[1 - longest :]}" if longest > 3 else ""
         name += " " if name and state[0] else ""

@@ -21,8 +21,10 @@ _BEAT_MARKS: dict[str, Span] = {
 _MEANINGS = {
     PRQ: "Heartbeats in each breath; about 4 at rest",
     GAMMA: "Beats locked to the breath: 0 free, 1 locked",
-    CUPI: "Heart period unexplained by breathing: 0 coupled, 1 not",
+    CUPI: "Heart's unpredictability: 0 coupled, 1 uncoupled",
 }
+_SPANS_S = ((3, 15), (5, 30), (10, 60))
+"""Of the ECG and of respiration."""
 _RATE_WIDTH = 13
 
 
@@ -45,7 +47,7 @@ def _signals(canvas: Canvas, subject: Subject) -> None:
         return
     roomy = canvas.height >= 20
     ecg, resp, period = canvas.stack(1.3, 1.0, 0.8 if roomy else 0)
-    ecg_s, resp_s = (10, 60) if canvas.width >= 130 else (5, 30)
+    ecg_s, resp_s = _SPANS_S[(canvas.width >= 130) + (not subject.quick)]
     heart_rate, breathing_rate = words.rates(subject)
 
     area = _frame(ecg, ("ECG", "Heart rate", heart_rate), status.ecg, ecg_s, _HEART)
@@ -113,9 +115,8 @@ def _mark(area: Canvas, plot: Plot, t: float, mark: Span, *, earliest: bool = Fa
 
 
 def _heart_period(canvas: Canvas, subject: Subject, x: Limits) -> None:
-    """On respiration's time axis, where sinus arrhythmia can be seen."""
     under = canvas.titled(
-        ("Heart period", f"bold {_PERIOD}"), ("  beside the breaths above", "dim")
+        ("Heart period", f"bold {_PERIOD}"), ("  on respiration's time axis", "dim")
     )
     area, scale = under.columns(1.0, _RATE_WIDTH, gap=0)
     t, hp_ms, _ = subject.beats.since(x[0])
@@ -131,7 +132,7 @@ def _heart_period(canvas: Canvas, subject: Subject, x: Limits) -> None:
 def _index_rows(canvas: Canvas, subject: Subject) -> None:
     span_s = panels.trend_span_s(subject)
     for row, index in zip(canvas.stack(1.0, 1.0, 1.0), HEADLINE, strict=True):
-        name, value, trend, remark = row.columns(10, 6, 1.0, 1.6)
+        name, value, trend, remark = row.columns(10, 6, 1.0, 1.3)
         name.text(1, 0, index.name, "bold")
         value.text(0, 0, *words.reading(subject, index))
         line = panels.trend_line(subject, index, trend.width, span_s)
@@ -142,14 +143,15 @@ def _index_rows(canvas: Canvas, subject: Subject) -> None:
 
 
 def _index_columns(canvas: Canvas, subject: Subject) -> None:
-    for column, index in zip(canvas.part(x=1).columns(1.0, 1.0, 1.0), HEADLINE, strict=True):
+    columns = canvas.part(x=1, width=canvas.width - 2).columns(1.0, 1.0, 1.0, gap=3)
+    for column, index in zip(columns, HEADLINE, strict=True):
         reading, remark = words.reading(subject, index), _remark(subject, index)
         column.line(0, 0, (f"{index.name}  ", "bold"), reading, ("   ", ""), remark)
         y = column.paragraph(1, _MEANINGS[index], "dim")
         if reason := _why_null(subject, index):
             column.part(y=y).notice(reason, words.WARNING)
         else:
-            panels.trend_plot(column.part(y=max(y, 3)), subject, index)
+            panels.trend_plot(column.part(y=y), subject, index)
 
 
 def _why_null(subject: Subject, index: Index) -> str | None:

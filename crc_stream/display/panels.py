@@ -8,7 +8,7 @@ from .history import plausible
 from .plot import Limits, Plot, gauge, limits, sparkline
 from .subject import TRENDED, Index, Subject
 
-_TREND_SPANS_S = (120.0, 300.0, 600.0, 1800.0)
+_TREND_SPANS_S = (30, 60, 90, 120, 180, 240, 360, 480, 600, 900, 1200, 1800)
 
 
 def window_rule(canvas: Canvas, subject: Subject) -> Canvas:
@@ -28,7 +28,7 @@ def window_rule(canvas: Canvas, subject: Subject) -> Canvas:
     beats = f"  {words.number(status.window_fill, 0)}/{words.number(status.window_size, 0)} beats"
     under = canvas.titled(("Filling the window", "bold"), (beats, ""))
     bar = canvas.part(x=len(beats) + 22, height=1)
-    gauge(bar, share, "cyan")
+    gauge(bar, share, "cyan", "█░")
     return under
 
 

@@ -55,8 +55,8 @@ class Plot:
         free = 0
         for value, label in xs.items():
             at = min(margin + plot.column(value) - len(label) // 2, canvas.width - len(label))
-            if at >= free:
-                free = canvas.text(at, canvas.height - 1, label, "dim") + 1
+            if max(at, 0) >= free:
+                free = canvas.text(max(at, 0), canvas.height - 1, label, "dim") + 1
         return plot
 
     def column(self, x: float) -> int:
@@ -130,8 +130,9 @@ def limits(values: Floats, least: float) -> Limits:
 def bars(canvas: Canvas, columns: Sequence[tuple[str, float, str]], top: float, style: str) -> None:
     """Upright bars, each given as its label, its value and the caption above it."""
     height = canvas.height - 2
-    width = min(canvas.width // max(len(columns), 1), 8)
+    width = min((canvas.width + 1) // max(len(columns), 1), 8)
     thickness = max(width - 1, 1)
+    captions_fit = all(len(caption) <= thickness for *_, caption in columns)
     for i, (label, value, caption) in enumerate(columns):
         column = canvas.part(x=i * width, width=thickness)
         eighths = math.ceil(_share(value, (0, top)) * height * 8)
@@ -139,16 +140,16 @@ def bars(canvas: Canvas, columns: Sequence[tuple[str, float, str]], top: float, 
         for level in range(filled):
             block = _RISING[min(8, eighths - 8 * level)]
             column.put(0, height - level, block * thickness, [style] * thickness)
-        if len(caption) <= thickness:
+        if captions_fit:
             column.centre(height - filled, caption)
         canvas.text(i * width + max(0, (thickness - len(label)) // 2), height + 1, label, "dim")
 
 
-def gauge(canvas: Canvas, share: float, style: str) -> None:
-    """A bar along the first row, filled to `share`."""
+def gauge(canvas: Canvas, share: float, style: str, glyphs: str) -> None:
+    """A bar along the first row, filled to `share`. `glyphs` are the full and the empty."""
     filled = round(_share(share, (0, 1)) * canvas.width)
     rest = canvas.width - filled
-    canvas.put(0, 0, "█" * filled + "░" * rest, [style] * filled + ["dim"] * rest)
+    canvas.put(0, 0, glyphs[0] * filled + glyphs[1] * rest, [style] * filled + ["dim"] * rest)
 
 
 def sparkline(values: Sequence[float], least: float) -> str:

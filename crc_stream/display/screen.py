@@ -1,5 +1,6 @@
 """The full-screen display: an output that draws on the thread that runs it."""
 
+import logging
 import threading
 import time
 from collections import deque
@@ -7,12 +8,14 @@ from collections.abc import Callable, Sequence
 
 from ..events import Event
 from ..outputs.base import Output
-from .canvas import Span
+from .canvas import Canvas, Span
 from .keyboard import Reader, keyboard
 from .page import Page
 from .plain import summary_line
 from .terminal import Terminal
 from .view import Controls, View
+
+log = logging.getLogger(__name__)
 
 _CAPACITY = 50_000
 _BATCH = 100
@@ -39,7 +42,7 @@ class Screen(Output):
         self._view.footnote = footnote
         self._local = controls is not None
         self._queue: deque[Event] = deque(maxlen=_CAPACITY)
-        self._running = False
+        self._running = self._has_failed = False
 
     def send(self, event: Event) -> None:
         self.dropped += len(self._queue) == _CAPACITY
@@ -78,11 +81,21 @@ class Screen(Output):
                 due = now + 1 / view.frame_hz
                 if terminal.ready:
                     canvas = terminal.canvas()
-                    view.draw(canvas, now)
+                    self._draw(canvas, now)
                     terminal.show(canvas, bell=view.bell.is_due(view.subjects.values(), now))
             for key in read_keys(min(max(due - time.monotonic(), 0.001), _LONGEST_WAIT_S)):
                 view.press(key)
                 due = 0.0
+
+    def _draw(self, canvas: Canvas, now: float) -> None:
+        """A fault in a page must not end a recording, or take the alarms off the screen."""
+        try:
+            self._view.draw(canvas, now)
+        except Exception:
+            canvas.notice("This page has failed. Monitoring goes on.", "bold reverse")
+            if not self._has_failed:
+                log.exception("A page could not be drawn.")
+            self._has_failed = True
 
     def _absorb(self) -> None:
         for count in range(1, len(self._queue) + 1):

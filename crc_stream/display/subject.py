@@ -34,7 +34,7 @@ class Index(NamedTuple):
     group: str
     field: str
     style: str
-    least: float = 0.1
+    least: float = 0.2
     """The smallest range over which its trend is drawn."""
     p_field: str | None = None
 
@@ -63,6 +63,8 @@ class Subject:
         self.status: Status | None = None
         self.t = 0.0
         """The signal's time at the last status."""
+        self.quick = False
+        """Heart or breathing is so fast that the traces need a shorter span."""
         self._alarms: dict[str, ActiveAlarm] = {}
         self._start_afresh()
 
@@ -154,6 +156,10 @@ class Subject:
         if status.t < self.t - 2:  # the monitor was started again
             self._start_afresh()
         self.t = status.t
+        pace = max(
+            (status.heart_rate_per_min or 0) / 135, (status.breathing_rate_per_min or 0) / 32
+        )
+        self.quick = pace > (0.8 if self.quick else 1.0)
         if status.window_fill < status.window_size:
             self._window, self._test, self._first_window_t = None, None, math.inf
         if self.window is None:

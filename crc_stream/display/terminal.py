@@ -21,11 +21,6 @@ _REPAINT_S = 5.0
 """All rows are written this often, to cover what another writer has left on the screen."""
 
 
-def is_terminal() -> bool:
-    """Whether stdout can show the screens."""
-    return os.isatty(1) and os.environ.get("TERM") not in ("dumb", "unknown")
-
-
 class Terminal:
     """Writes on a thread of its own. While the terminal is blocked, `ready` is false."""
 

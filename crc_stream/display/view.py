@@ -105,15 +105,13 @@ class View:
         if self.notes and now - self._noted_at > _MESSAGE_S / 3:
             self._note, self._noted_at = self.notes.popleft(), now
         subject = self._ward.selected
-        if subject and subject.present is None and not subject.t and self._note:
-            return self._note, "bold"  # such as "Compiling": it holds until the signal comes
+        if self._controls and subject and subject.status is None:
+            return self._note, "bold"  # such as "Compiling": it holds until the first status
         if now - self._noted_at < _MESSAGE_S:
             return self._note, "bold"
         self._note = ""
-        if subject and subject.status and subject.status.warnings and not self._in_ward:
-            warnings = subject.status.warnings
-            return warnings[int(now / _MESSAGE_S) % len(warnings)], words.WARNING
-        return "", ""
+        warnings = words.warnings(subject) if subject and not self._in_ward else []
+        return warnings[int(now / _MESSAGE_S) % len(warnings)] if warnings else "", words.WARNING
 
     def _keys(self) -> list[Key]:
         if self._typed is not None:

@@ -90,7 +90,7 @@ def _state(subject: Subject) -> list[Span]:
     if active := subject.alarms:
         return [alarms.badge(alarm) for alarm in sorted(active, key=alarms.urgency)]
     if status is None:
-        return [(subject.status and subject.status.source_detail or "", "dim")]
+        return [((subject.status and subject.status.source_detail) or "", "dim")]
     if status.source_state == "ended":
         return [("ended", "bold")]
     if window and not window.valid:

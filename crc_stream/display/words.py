@@ -2,7 +2,7 @@
 
 import math
 
-from ..events import SignalStatus
+from ..events import BrokerState, SignalStatus
 from .canvas import Span
 from .history import plausible
 from .subject import HEADLINE, Index, Subject
@@ -98,6 +98,18 @@ def verdict(subject: Subject, p_field: str | None) -> Span:
 def p_text(p: float | None) -> str:
     p = plausible(p)
     return "p < 0.001" if p < 0.001 else f"p = {number(p, 3 if p < 0.1 else 2)}"
+
+
+def warnings(subject: Subject) -> list[str]:
+    """With an invalid window's reason, which may be too long for the rule above it."""
+    window, said = subject.window, subject.status.warnings if subject.status else ()
+    return [*said, *([f"Invalid window: {window.reason}"] if window and not window.valid else [])]
+
+
+def watching(broker: str, state: BrokerState, ignored: int) -> Span:
+    connected = state in ("connected", "embedded")
+    text = f"MQTT {broker} {state}  Malformed or foreign messages ignored: {ignored}"
+    return text, "" if connected else f"bold reverse {WARNING}"
 
 
 def summary(subject: Subject) -> str:

@@ -1,0 +1,62 @@
+"""`crc-stream watch`"""
+
+from typing import Annotated
+
+import typer
+
+from .options import MQTT, Json, Options, shared
+
+Config = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Take the MQTT settings from a monitor's TOML.")
+]
+
+
+@shared(MQTT)
+def watch(json: Json = False, config: Config = None, *, options: Options) -> None:
+    """Watch every subject on a broker."""
+    import logging
+    import threading
+    from contextlib import closing
+
+    from ..config import plans
+    from ..display.plain import PlainLines
+    from ..display.presence import Presence
+    from ..display.screen import Screen
+    from ..display.words import watching
+    from ..errors import InputError
+    from ..outputs.broker import Broker
+    from ..outputs.jsonl import JsonLines
+    from ..outputs.subscriber import Subscriber
+    from .session import has_screen, show
+
+    broker = Broker.of(plans(options | {"config": config})[0], default="auto")
+    if broker is None:
+        raise InputError("There is nothing to watch without a broker. Use --mqtt mqtt://HOST:PORT.")
+    log, done = logging.getLogger(__name__), threading.Event()
+
+    def ignored() -> int:
+        return subscriber.ignored + presence.refused
+
+    def look_after() -> None:
+        tell_at = 1
+        while not done.wait(0.25):
+            presence.check()
+            if ignored() >= tell_at and not isinstance(view, Screen):
+                log.warning(f"Malformed or foreign messages ignored so far: {ignored()}.")
+                tell_at = 2 * ignored()
+
+    view: JsonLines | Screen | PlainLines
+    if json:
+        view = JsonLines()
+    elif has_screen():
+        view = Screen(None, (), footnote=lambda: watching(str(broker), subscriber.state, ignored()))
+    else:
+        view = PlainLines(remote=True)
+    presence = Presence(view.send)
+    log.info(f"Watching {broker.prefix}/# on {broker}.")
+    with closing(view), closing(Subscriber(broker, presence.send)) as subscriber:
+        threading.Thread(target=look_after, name="presence", daemon=True).start()
+        show(view, done)
+        done.set()
+    if ignored():
+        log.warning(f"Malformed or foreign messages ignored in all: {ignored()}.")

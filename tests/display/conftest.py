@@ -1,0 +1,11 @@
+from contextlib import closing
+
+import pytest
+
+from .support import Pty
+
+
+@pytest.fixture
+def pty():
+    with closing(Pty()) as terminal:
+        yield terminal
