@@ -108,9 +108,7 @@ def main() -> None:
             )
         memory, duration = np.divide(results[1], results[0])
         met &= bool(memory <= MOST_MEMORY and duration <= MOST_TIME)
-        print(
-            f"  memory x{memory:.2f} of {MOST_MEMORY}, time x{duration:.1f} of {MOST_TIME:g} allowed"
-        )
+        print(f"  memory x{memory:.2f} of {MOST_MEMORY}, time x{duration:.1f} of {MOST_TIME:g}")
     sys.exit(not met)
 
 

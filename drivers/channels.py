@@ -27,7 +27,7 @@ _NAMES: dict[Signal, tuple[str, ...]] = {
 # Named after a signal, but not its waveform.
 _DERIVED = (
     r"rate\b|\b(hr|hrv|rr|bpm|rpm|ibi|peaks?|troughs?|onsets?|phase|quality|status|amplitude|rvt|rsa"
-    r"|time|timestamp|markers?|events?|annotations?)\b"
+    r"|time|timestamp|markers?|events?|annotations?)\b|^ts? "
 )
 _OTHER: dict[Signal, str] = {
     "ecg": _DERIVED,
