@@ -49,11 +49,11 @@ def quiet_config() -> str | None:
     if ("log", "file") in settings or settings.get(("log", "level")) == "-3":
         return None
     settings["log", "level"] = "-3"
-    content = "".join(
-        f"[{section}]\n{key} = {value}\n"
-        for (section, key), value in settings.items()
-        if section.isalnum() and key.isalnum()  # liblsl has no other settings
-    )
+    sections: dict[str, str] = {}
+    for (section, key), value in settings.items():
+        if section.isalnum() and key.isalnum():  # liblsl has no other settings
+            sections[section] = sections.get(section, f"[{section}]\n") + f"{key} = {value}\n"
+    content = "".join(sections.values())
     is_utf8 = not any("\udc80" <= character <= "\udcff" for character in content)
     return content if is_utf8 else None
 

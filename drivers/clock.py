@@ -9,14 +9,13 @@ The first second is held too, to learn what the source's times are worth.
 import math
 from collections import deque
 from collections.abc import Mapping
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from crc_stream.signals import Chunk, Floats, Signal
 from crc_stream.sources import Item, Notice
 
+from .blocks import Block, grid_period_s
 from .envelope import EXACT_S, MIN_POINTS, Envelope
 
 _LEARN_S, _LONGEST_LEARN_S = 1.0, 3.0
@@ -26,17 +25,9 @@ _FOREIGN_S = 5.0
 _JITTER_S = 0.05  # a smaller loss cannot be told from a change of delay, unless stamps are exact
 _CONFIRM_S, _CONFIRM_EXACT_S, _LONGEST_HOLD_S = 1.0, 0.1, 30.0
 _JUMP_BACK_S, _JUMP_AHEAD_S = 0.1, 3.0
+_ADRIFT_S = 0.5  # too far from the line to steer back
 _DEADBAND_S = 0.003
 _MAX_SLEW = 0.005
-
-
-class _Block(NamedTuple):
-    samples: Mapping[Signal, Floats]
-    n: int
-    lost: float
-    arrival: float
-    stamp: float
-    """Of the last sample; NaN when there is none."""
 
 
 class SampleClock:
@@ -57,11 +48,11 @@ class SampleClock:
         self._nominal_hz, self._name, self._wrap = rate_hz, name, wrap
         self._peers = [] if peers is None else peers
         self._peers.append(self)
-        self._next_t = -math.inf
+        self._next_t = self._given_t = -math.inf
         self._before = (math.nan, 0.0)
         self._said: set[str] = set()
         self._out: list[Item] = []
-        self._queue: deque[_Block] = deque()
+        self._queue: deque[Block] = deque()
         self._forget(jump=False)
 
     def push(
@@ -78,8 +69,13 @@ class SampleClock:
         signal; a shorter one covers the same time at a lower rate.
         """
         if n := max(map(len, samples.values()), default=0):
-            block = _Block(samples, n, lost, arrival, math.nan)
-            self._queue += [block] if stamps is None else self._cut(block, stamps)
+            block = Block(samples, n, lost, arrival, math.nan)
+            if stamps is None or not (self.learning or self._stamped):
+                self._queue.append(block)
+            else:
+                self._queue += block.cut(stamps, self._stamps.period_s, self._tolerance_s)
+                if self.learning:
+                    self._seen.append(stamps)
         return self._work()
 
     def flush(self) -> list[Item]:
@@ -112,17 +108,17 @@ class SampleClock:
 
     def _forget(self, *, jump: bool) -> None:
         self.learning, self._jump = True, jump
-        self._held: list[_Block] = []
+        self._held: list[Block] = []
         self._seen: list[Floats] = []
         self._late_s: list[float] = []
         self._arrivals = self._guide = self._target = Envelope(1 / self._nominal_hz)
         self._stamps = Envelope(1 / self._nominal_hz)
-        self._stamped = self._fast = False
+        self._stamped = self._fast = self._adrift = False
         self._count = self._held_count = self._learnt_count = self._improved_count = 0.0
         self._gap_count = -math.inf
         self._rate_hz = self._nominal_hz
         self._shift_s = 0.0
-        self._first_stamp = self._last_stamp = self._lead_s = math.nan
+        self._first_stamp = self._last_stamp = self._lead_s = self._delay_s = math.nan
         self._tolerance_s = 0.5 / self._nominal_hz
 
     @property
@@ -130,38 +126,15 @@ class SampleClock:
         return self._stamped and self._stamps.noise_s < EXACT_S
 
     @property
+    def _free_running(self) -> bool:
+        return self._fast and self._target is self._arrivals
+
+    @property
     def _reach_s(self) -> float:
         return _FOREIGN_S / (self._arrivals.period_s * self._nominal_hz if self._fast else 1) + 1
 
     def _offset_s(self) -> float:
         return self._next_t - self._stamps.at(self._count)
-
-    def _cut(self, block: _Block, stamps: Floats) -> list[_Block]:
-        """Blocks within which the stamps do not step."""
-        first, last = float(stamps[0]), float(stamps[-1])
-        if self.learning:
-            self._seen.append(stamps)
-        elif not self._stamped:
-            return [block]
-        period_s = self._stamps.period_s
-        if abs(last - first - (block.n - 1) * period_s) <= self._tolerance_s:
-            return [_Block(block.samples, block.n, block.lost, block.arrival, last)]
-        with np.errstate(invalid="ignore"):
-            steps = np.diff(stamps)
-        cuts = np.flatnonzero((steps > period_s + self._tolerance_s) | (steps < -self._tolerance_s))
-        return [
-            _Block(
-                {
-                    signal: x[a * len(x) // block.n : b * len(x) // block.n]
-                    for signal, x in block.samples.items()
-                },
-                b - a,
-                0 if a else block.lost,
-                block.arrival,
-                float(stamps[b - 1]),
-            )
-            for a, b in pairwise([0, *(cuts + 1).tolist(), block.n])
-        ]
 
     def _work(self) -> list[Item]:
         while self._queue:
@@ -175,12 +148,12 @@ class SampleClock:
         out, self._out = self._out, []
         return out
 
-    def _take_held(self) -> list[_Block]:
+    def _take_held(self) -> list[Block]:
         held, self._held, self._late_s = self._held, [], []
         self._held_count = self._improved_count = 0.0
         return held
 
-    def _learn(self, block: _Block) -> None:
+    def _learn(self, block: Block) -> None:
         self._arrivals.add(self._held_count - 1, block.arrival)
         if math.isfinite(block.stamp):
             self._stamps.add(self._held_count - 1, block.stamp)
@@ -191,48 +164,59 @@ class SampleClock:
     def _begin(self) -> None:
         """Decide what to believe, put the first sample in time, and run the held blocks."""
         self._learnt_count, self.learning = self._held_count, False
-        blocks, arrivals, stamps = self._take_held(), self._arrivals, self._stamps
-        lasts = np.cumsum([block.lost + block.n for block in blocks]) - 1
+        blocks, arrivals = self._take_held(), self._arrivals
+        lasts = np.cumsum([block.lost + block.n for block in blocks], dtype=np.float64) - 1
         arrived = np.array([block.arrival for block in blocks])
         stamped = np.array([block.stamp for block in blocks])
         arrivals.fit()
         self._fast = arrivals.period_s * self._nominal_hz * _FAST < 1
         if len(arrivals.points) < MIN_POINTS:
             self._fast = (lasts[-1] - lasts[0]) / self._nominal_hz > 2 * np.ptp(arrived) + 1
-        self._stamped = self._believe_stamps(stamped)
-
-        start_t = float(np.min(arrived - lasts * arrivals.period_s))
+        origins = arrived - lasts * arrivals.period_s
+        start_t = float(origins[0] if self._fast else origins.min())
         arrivals.begin(start_t)
-        foreign = False
+        self._stamped = self._believe_stamps(stamped)
         if self._stamped:
-            origins = stamped - lasts * stamps.period_s
-            early = origins[lasts <= lasts[0] + self._nominal_hz]
-            self._first_stamp = float(origins[0] if self._exact else np.nanmin(early))
-            stamps.begin(self._first_stamp)
-            self._guide = stamps
-            foreign = self._jump or abs(self._first_stamp - start_t) > _FOREIGN_S
-            if self._fast or not foreign:
-                self._target = stamps
-                start_t = self._shared_start(start_t if foreign else self._first_stamp)
-        if start_t < self._next_t:
-            # The margin leaves room for a peer that ended a little later to take the same shift.
-            start_t, self._jump = self._next_t + (1.0 if self._fast else 0.0), True
-        if foreign and not (self._fast or self._jump):
+            start_t = self._begin_stamps(stamped - lasts * self._stamps.period_s, lasts, start_t)
+        self._start_at(start_t)
+        self._steer()
+        self._queue.extendleft(reversed(blocks))
+
+    def _begin_stamps(self, origins: Floats, lasts: Floats, arrived_t: float) -> float:
+        """The time of the first sample: its stamp, unless that is on another clock."""
+        early = origins[lasts <= lasts[0] + self._nominal_hz]
+        self._first_stamp = float(origins[0] if self._exact else np.nanmin(early))
+        self._stamps.begin(self._first_stamp)
+        self._guide = self._stamps
+        foreign = self._jump or abs(self._first_stamp - arrived_t) > _FOREIGN_S
+        if self._fast or not foreign:
+            self._target = self._stamps
+            return self._shared_start(arrived_t if foreign else self._first_stamp)
+        if not self._jump:
             self._say(
                 "foreign",
                 "stamps its samples on a clock of its own. They are timed by their arrival, so "
                 "their alignment with other sources is approximate.",
             )
-        self._next_t, self._shift_s = start_t, start_t - self._target.at(0)
-        self._steer()
-        self._queue.extendleft(reversed(blocks))
+        return arrived_t
+
+    def _start_at(self, t: float) -> None:
+        """A start that overlaps the time already given out is steered off, skipped or shifted."""
+        overlap_s, self._next_t = self._given_t - t, t
+        self._jump |= overlap_s > 0
+        if overlap_s > (0 if self._fast else _FOREIGN_S):
+            # The margin leaves room for a peer that ended a little later to take the same shift.
+            t = self._next_t = self._given_t + 1.0
+        elif 0 < overlap_s < _JITTER_S:
+            self._next_t = self._given_t
+        self._shift_s = t - self._target.at(0)
 
     def _believe_stamps(self, stamped: Floats) -> bool:
         stamps, seen, self._seen = self._stamps, self._seen, []
         if not math.isfinite(stamped[0]):
             return False
         stamps.fit()
-        if period_s := _grid_period_s(seen):
+        if period_s := grid_period_s(np.concatenate([*seen, []])):
             stamps.noise_s = 0.0
             same = abs(period_s * self._nominal_hz - 1) < 1e-6
             stamps.period_s = 1 / self._nominal_hz if same else period_s
@@ -248,11 +232,14 @@ class SampleClock:
             return self._first_stamp + shift_s
         for peer in self._peers if self._fast else ():
             t = None if peer is self else peer.place(self._first_stamp)
-            if t is not None and t >= self._next_t:
+            if t is not None and t >= self._given_t:
                 return t
         return otherwise_t
 
-    def _judge(self, block: _Block) -> None:
+    def _judge(self, block: Block) -> None:
+        if self._adrift:
+            self._relearn("changed its pace", self._take_held())
+            return
         seen_t = block.stamp if self._stamped else block.arrival
         late_s = seen_t - self._guide.at(self._count + self._held_count - 1)
         off_s = abs(late_s) if self._stamped else 0.0 if self._fast else late_s
@@ -277,9 +264,9 @@ class SampleClock:
         step_s = late_s[0] if self._exact else min(late_s)
         blocks = self._take_held()
         if broken := self._broken(blocks, late_s, step_s):
-            self._out.append(Notice(f"{self._name} {broken}. Nothing is measured across that."))
-            self._forget(jump=True)
-        elif lost := self._hidden_loss(step_s):
+            self._relearn(broken, blocks)
+            return
+        if lost := self._hidden_loss(step_s):
             self._gap_count = self._count
             level = next(i for i, s in enumerate(late_s) if s <= step_s + self._tolerance_s)
             counted = next((i for i, block in enumerate(blocks) if block.lost), None)
@@ -295,16 +282,25 @@ class SampleClock:
             self._guide.move(step_s)
         self._queue.extendleft(reversed(blocks))
 
-    def _broken(self, blocks: list[_Block], late_s: list[float], step_s: float) -> str | None:
+    def _relearn(self, why: str, blocks: list[Block]) -> None:
+        self._out.append(Notice(f"{self._name} {why}. Nothing is measured across that."))
+        self._forget(jump=True)
+        self._queue.extendleft(reversed(blocks))
+
+    def _broken(self, blocks: list[Block], late_s: list[float], step_s: float) -> str | None:
         if step_s < -_JUMP_BACK_S:
             return f"set its clock back by {-step_s:.1f} s"
         ahead_s = blocks[-1].stamp - blocks[-1].arrival - self._lead_s
         if self._stamped and not self._fast and step_s > _JUMP_AHEAD_S and ahead_s > step_s / 2:
             return f"set its clock forward by {step_s:.1f} s"
-        if len(blocks) > 3 and self._count - self._gap_count < 10 * self._rate_hz:
+        if (
+            not self._exact
+            and len(blocks) > 3
+            and self._count - self._gap_count < 10 * self._rate_hz
+        ):
             slopes = np.diff(late_s) / [block.n for block in blocks[1:]]
             if np.quantile(slopes, 0.4) * self._rate_hz > 0.01:
-                return "changed its rate"
+                return "changed its pace"
         return None
 
     def _hidden_loss(self, step_s: float) -> float:
@@ -316,14 +312,16 @@ class SampleClock:
                 return turns
         return lost
 
-    def _emit(self, block: _Block) -> None:
+    def _emit(self, block: Block) -> None:
         samples, n, lost, arrival, stamp = block
-        rate_hz, t = self._rate_hz, self._next_t + lost / self._rate_hz
-        if lost and self._exact and self._target is self._stamps:
-            t = max(self._next_t + lost * self._stamps.period_s, self._next_t)
-        for signal, x in samples.items():
-            self._out.append(Chunk(signal, x, rate_hz * (len(x) / n), t, self._jump))
-        self._next_t, self._jump = t + n / rate_hz, False
+        rate_hz, t = self._rate_hz, self._next_t
+        if lost:
+            t += lost / rate_hz if self._free_running else lost * self._target.period_s
+        self._next_t = t + n / rate_hz
+        if t >= self._given_t:
+            for signal, x in samples.items():
+                self._out.append(Chunk(signal, x, rate_hz * (len(x) / n), t, self._jump))
+            self._given_t, self._jump = self._next_t, False
         self._count += lost + n
         known = self._count > self._learnt_count
         due = self._arrivals.add(self._count - 1, arrival)
@@ -342,26 +340,15 @@ class SampleClock:
         self._tolerance_s = self._guide.period_s / 2
         if not self._exact:
             self._tolerance_s += _JITTER_S + self._guide.period_s + 4 * self._noise_s(self._guide)
-        speed = nominal_s / self._arrivals.period_s
         if len(self._arrivals.points) >= 4 * MIN_POINTS:
+            speed = nominal_s / self._arrivals.period_s
             self._fast = speed > (1 + _ODD_RATE if self._fast else _FAST)
-        if self._fast and target is self._arrivals:
+        self._remark()
+        if self._free_running:
             self._rate_hz = self._nominal_hz
-            self._say(
-                "fast",
-                f"sends far faster than its {self._nominal_hz:g} Hz. It is taken for a sped-up "
-                "replay, and timed at that rate; if it is a live device, its rate is set wrong.",
-            )
             return
-        if abs(nominal_s / target.period_s - 1) > _ODD_RATE and target.age_s > 10:
-            self._say(
-                "rate",
-                f"sends {1 / target.period_s:.1f} samples a second, not {self._nominal_hz:g}. "
-                "The measured rate is used; if samples are being lost, heart periods are wrong.",
-            )
         behind_s = target.at(self._count) + self._shift_s - self._next_t
-        if abs(behind_s) > 2.0:  # after a stretch of fast replay; too far to steer
-            self._shift_s, behind_s = self._shift_s - behind_s, 0.0
+        self._adrift = abs(behind_s) > _ADRIFT_S
         horizon = min(max(target.age_s / 2, 3.0), 30.0) / target.period_s
         band_s = _DEADBAND_S + self._noise_s(target) / 2
 
@@ -374,6 +361,32 @@ class SampleClock:
             slew = min(max(behind_s / horizon / target.period_s, -_MAX_SLEW), _MAX_SLEW)
             self._rate_hz = 1 / (target.period_s * (1 + slew))
 
+    def _remark(self) -> None:
+        arrivals, rate_hz = self._arrivals, 1 / self._target.period_s
+        if self._free_running:
+            self._say(
+                "fast",
+                f"sends far faster than its {self._nominal_hz:g} Hz. It is taken for a sped-up "
+                "replay, and timed at that rate; if it is a live device, its rate is set wrong.",
+            )
+        elif arrivals.age_s < 10:
+            return
+        elif abs(rate_hz / self._nominal_hz - 1) > _ODD_RATE:
+            self._say(
+                "rate",
+                f"sends {rate_hz:.1f} samples a second, not {self._nominal_hz:g}. "
+                "The measured rate is used; if samples are being lost, heart periods are wrong.",
+            )
+        elif abs(arrivals.period_s * rate_hz - 1) < _ODD_RATE:
+            delay_s = arrivals.at(self._count) - self._target.at(self._count)
+            self._delay_s = delay_s if math.isnan(self._delay_s) else self._delay_s
+            if abs(delay_s - self._delay_s) > _ADRIFT_S / 2:
+                self._say(
+                    "drift",
+                    "has stamps that drift against their arrival. They are believed, so it may "
+                    "slide out of step with other sources.",
+                )
+
     @staticmethod
     def _noise_s(envelope: Envelope) -> float:
         return min(envelope.noise_s, 0.1)
@@ -382,17 +395,3 @@ class SampleClock:
         if topic not in self._said:
             self._said.add(topic)
             self._out.append(Notice(f"{self._name} {text}"))
-
-
-def _grid_period_s(seen: list[Floats]) -> float | None:
-    """The period, if every stamp is a whole number of periods after the one before."""
-    stamps = np.concatenate([*seen, []])
-    if len(stamps) < 3 or not np.isfinite(stamps).all():
-        return None
-    steps = np.diff(stamps)
-    if (rough_s := float(np.median(steps))) <= 0:
-        return None
-    turns = np.round(steps / rough_s)
-    period_s = float(np.mean(steps[turns == 1])) if (turns == 1).any() else rough_s
-    on_grid = turns.min() >= 1 and np.abs(steps - turns * period_s).max() < EXACT_S
-    return period_s if on_grid else None

@@ -29,6 +29,7 @@ class Finder:
         self._described: dict[str, Stream] = {}
         self._chosen: dict[Signal, Stream] = {}
         self._open: dict[str, Inlet] = {}
+        self._beside: set[str] = set()
         self._rivals: set[str] = set()
         self._wake = threading.Event()
         self._stopped = False
@@ -60,6 +61,7 @@ class Finder:
     def _look(self) -> None:
         seen = resolve()
         streams = self._describe(choice.matching(seen, self._address))
+        self._note_rivals(streams)
         picks = self._returned(streams) | self._new(streams)
         openers = [partial(SignalInlet, s, at, self._options.rate) for s, at in picks.items()]
         markers = choice.marker_streams(seen, [*picks, *self._chosen.values()])
@@ -73,6 +75,13 @@ class Finder:
         known = (self._described.get(stream.uid) or described(stream) for stream in streams)
         self._described = {stream.uid: stream for stream in known if stream}
         return list(self._described.values())
+
+    def _note_rivals(self, streams: list[Stream]) -> None:
+        """A stream seen twice beside ours while ours was sending is not ours started again."""
+        uids, ours = {s.uid for s in streams}, {s.uid for s in self._chosen.values()}
+        is_sending = ours and all(self._is_live(s) for s in self._chosen.values())
+        beside = uids - ours if is_sending and ours <= uids else set()
+        self._rivals, self._beside = self._rivals | (beside & self._beside), beside
 
     def _returned(self, streams: list[Stream]) -> choice.Picks:
         """Only the same sender may take up a signal again: another could be another subject."""

@@ -11,7 +11,10 @@ from .streams import Stream, described, resolve
 def scan() -> list[Found]:
     seen = resolve()
     with ThreadPoolExecutor(16) as pool:
-        streams = [full or s for s, full in zip(seen, pool.map(described, seen), strict=True)]
+        return rows([full or s for s, full in zip(seen, pool.map(described, seen), strict=True)])
+
+
+def rows(streams: list[Stream]) -> list[Found]:
     return [_row(stream, streams) for stream in streams]
 
 

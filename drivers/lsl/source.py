@@ -7,7 +7,7 @@ from queue import Empty
 
 from crc_stream import liblsl
 from crc_stream.errors import InputError
-from crc_stream.signals import SIGNALS, Signal
+from crc_stream.signals import SIGNALS, Chunk, Signal
 from crc_stream.sources import Batches, Item, Link, Mark, Notice, Source, SourceOptions
 
 from ..channels import resp_sensor
@@ -41,6 +41,7 @@ class _Reader:
     def __init__(self, address: str, options: SourceOptions) -> None:
         self._address, self._options = address, options
         self._inlets: list[tuple[SignalInlet, SampleClock]] = []
+        self._unheard: list[SignalInlet] = []
         self._clocks: dict[Signal, SampleClock] = {}
         self._peers: list[SampleClock] = []
         self._markers: list[MarkerInlet] = []
@@ -61,7 +62,7 @@ class _Reader:
                 yield items + self._read_signals() + self._read_markers()
         finally:
             finder.stop()
-            self._inlets, self._markers = [], []
+            self._inlets, self._markers, self._unheard = [], [], []
 
     def _take(self, finding: Finding) -> list[Item]:
         if isinstance(finding, Exception):
@@ -74,10 +75,17 @@ class _Reader:
         self._markers += [inlet for inlet in finding if isinstance(inlet, MarkerInlet)]
         added = [inlet for inlet in finding if isinstance(inlet, SignalInlet)]
         items = [item for inlet in added for item in self._add(inlet)]
-        if added:
-            detail = "; ".join(_describe(inlet) for inlet, _ in self._inlets)
-            items.append(Link("connected", detail, tuple(s for s in SIGNALS if s in self._clocks)))
+        if added and len(added) == len(self._inlets):
+            detail = f"Connected to {self._detail()}. No samples yet."
+            items.append(Link("waiting", detail, self._signals()))
+        self._unheard = [i for i, _ in self._inlets if i in added or i in self._unheard]
         return items
+
+    def _detail(self) -> str:
+        return "; ".join(_describe(inlet) for inlet, _ in self._inlets)
+
+    def _signals(self) -> tuple[Signal, ...]:
+        return tuple(signal for signal in SIGNALS if signal in self._clocks)
 
     def _add(self, inlet: SignalInlet) -> list[Item]:
         """A sender that returns gets its old clock, so that time runs on."""
@@ -98,14 +106,22 @@ class _Reader:
         timeout_s = _WAIT_S if len(self._inlets) == 1 else _SHARED_WAIT_S
         for inlet, clock in self._inlets:
             try:
-                items += inlet.read(clock, timeout_s)
+                items += self._greet(inlet, inlet.read(clock, timeout_s))
             except RuntimeError:
-                items += clock.flush()
+                items += self._greet(inlet, clock.flush())
                 items.append(self._lose(inlet))
             timeout_s = 0.0
         return items
 
+    def _greet(self, inlet: SignalInlet, items: list[Item]) -> list[Item]:
+        """Connected means samples: the clock's first look at a stream must not read as a stall."""
+        if inlet not in self._unheard or not any(isinstance(item, Chunk) for item in items):
+            return items
+        self._unheard.remove(inlet)
+        return [Link("connected", self._detail(), self._signals()), *items]
+
     def _lose(self, inlet: SignalInlet) -> Item:
+        self._unheard = [other for other in self._unheard if other is not inlet]
         self._inlets = [pair for pair in self._inlets if pair[0] is not inlet]
         self._finder.release(inlet)
         text = f"The LSL stream {inlet.stream.name!r} is gone. Waiting for it to return."
