@@ -31,10 +31,12 @@ def plans(options: Mapping[str, Any]) -> list[Plan]:
     subjects = shared.pop("subjects", {})
     if not isinstance(subjects, dict) or not all(isinstance(t, dict) for t in subjects.values()):
         raise InputError(f"{path}: give each subject a table of its own, such as [subjects.bed1].")
+    for name, table in subjects.items():
+        if table.setdefault("subject", name) != name:
+            raise InputError(f"{path}: subjects.{name}.subject differs from its table's name.")
     shared = _checked(shared, Path(path), "")
     tables = {
-        name: _checked(table | {"subject": name}, Path(path), f"subjects.{name}.")
-        for name, table in subjects.items()
+        name: _checked(table, Path(path), f"subjects.{name}.") for name, table in subjects.items()
     }
     if not tables:
         return [_plan(shared | typed)]

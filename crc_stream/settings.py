@@ -88,6 +88,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         _within("resp_delay", self.resp_delay, -10, 10)
         _within("alarms.asystole_s", self.alarms.asystole_s, 2, 60)
         _within("alarms.apnoea_s", self.alarms.apnoea_s, 5, 600)
+        for key in ("heart_rate_per_min", "breathing_rate_per_min"):
+            _bounds(f"alarms.{key}", *getattr(self.alarms, key) or (0, None))
+        for limit in self.alarms.indices:
+            _bounds(f"alarms.indices ({limit.index})", limit.low, limit.high)
+            _within("alarms.indices.delay_s", limit.delay_s, 0, math.inf)
+            _within("alarms.indices.hysteresis", limit.hysteresis, 0, math.inf)
 
 
 def check_topic_level(key: str, value: str) -> None:
@@ -102,6 +108,13 @@ def check_topic_level(key: str, value: str) -> None:
 def _one_of(key: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"{key} cannot be {value!r}: choose from {', '.join(choices)}.")
+
+
+def _bounds(key: str, low: float | None, high: float | None) -> None:
+    if low is None and high is None:
+        raise InputError(f"{key} needs a low or high limit.")
+    if not (-math.inf if low is None else low) < (math.inf if high is None else high):
+        raise InputError(f"{key} needs its low limit below its high one, not {low} and {high}.")
 
 
 def _within(key: str, value: float, low: float, high: float) -> None:

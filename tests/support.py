@@ -1,11 +1,13 @@
 """Helpers that the tests share."""
 
+import contextlib
 import json
 import os
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -60,3 +62,54 @@ def through(*chunks, settings=None, **options):
 
 def of_type(events, kind):
     return [event for event in events if event.type == kind]
+
+
+class Transcript:
+    """Keeps reading a running `crc-stream --json`, so that a test can wait for what it says."""
+
+    def __init__(self, process):
+        self.process, self.events, self._lines = process, [], []
+        self._readers = [
+            threading.Thread(target=self._read, args=pair, daemon=True)
+            for pair in (
+                (process.stdout, lambda line: self.events.append(json.loads(line))),
+                (process.stderr, self._lines.append),
+            )
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    @property
+    def stderr(self):
+        return "".join(self._lines)
+
+    def find(self, kind, where=lambda event: True, **fields):
+        wanted = (fields | {"type": kind}).items()
+        return [e for e in list(self.events) if wanted <= e.items() and where(e)]
+
+    def wait_for(self, kind, where=lambda event: True, **fields):
+        """The next such event."""
+        seq = len(self.find(kind, where, **fields))
+        return wait_for(lambda: self.find(kind, where, **fields)[seq:], f"{kind} {fields}")[0]
+
+    def saw(self, kind, where=lambda event: True, **fields):
+        """The first such event, whether it has come or is still to."""
+        return wait_for(lambda: self.find(kind, where, **fields), f"{kind} {fields}")[0]
+
+    def said(self, text):
+        wait_for(lambda: text in self.stderr, f"{text!r} on stderr")
+
+    def end(self, sign=None):
+        if sign:
+            self.process.send_signal(sign)
+        code = self.process.wait(120)
+        for reader in self._readers:
+            reader.join()
+        assert "Traceback" not in self.stderr
+        return code
+
+    @staticmethod
+    def _read(pipe, keep):
+        with contextlib.suppress(ValueError):  # the pipe was closed after the test
+            for line in pipe or ():
+                keep(line)
