@@ -1,44 +1,142 @@
-"""Inspiration onsets."""
+"""Inspiration onsets and the quality of a respiration signal. docs/breaths.md has the method."""
 
-import math
+import numpy as np
 
-from ..settings import Settings
+from ..errors import InputError
+from ..jit import kernel
+from ..settings import PROFILES, Settings
 from ..signals import Floats
+from . import resp_rhythm, resp_ripple
 from .findings import Condition, Finding, Inspiration
+from .resp_polarity import Polarity
+from .resp_quality import CLIPPED, MISSING, STATES, judge, new_quality
+from .resp_timing import Foot, co2_onset, flow_onset
+from .resp_trace import CELL_HZ, RING, Record, add_sample, new_trace, stretch
+from .resp_trigger import fires, new_trigger, smooth, teach
+
+LOWEST_RATE_HZ = 2.0
+
+_CHANGED, _FIRED, _OVERDUE = 1, 2, 4
+_UNSETTLED = 2
+"""The newest cells, whose spikes are not yet removed."""
 
 
 class OnsetDetector:
-    """Troughs of the smoothed signal, confirmed by a rise of a share of the usual depth."""
+    """A `Detector`. A kernel follows the samples, and stops wherever there is more to do."""
 
     def __init__(self, rate_hz: float, settings: Settings) -> None:
-        self._rate_hz = rate_hz
-        self._sign = -1.0 if settings.resp_sensor == "co2" else 1.0
-        self._count, self._at = 0, 0
-        self._smooth = self._extreme = self._last = math.nan
-        self._depth, self._rising = 0.0, False
+        if rate_hz < LOWEST_RATE_HZ:
+            raise InputError(
+                f"Respiration sampled at {rate_hz:g} Hz is too slow to show breaths: it needs "
+                f"{LOWEST_RATE_HZ:g} Hz or more. Check --rate, or leave it out with --resp none."
+            )
+        self._rate_hz, self._sensor = rate_hz, settings.resp_sensor
+        self._slowest_heart = 2 * CELL_HZ / PROFILES[settings.profile].resp_lowpass_hz
+        trace = new_trace(rate_hz, -1.0 if self._sensor == "co2" else 1.0)
+        self._records = trace, new_quality(settings), new_trigger(settings)
+        self._trace, self._quality, self._trigger = (array[0] for array in self._records)
+        self._foot, self._polarity = Foot(), Polarity(self._sensor)
+        self._without_ripple = resp_ripple.Ripple()
+        self._state = MISSING
+        self._breathing = np.zeros(1)
+        self._onset = -1.0
+        """The last one, in cells."""
 
     def push(self, samples: Floats) -> list[Finding]:
+        samples = np.ascontiguousarray(samples, np.float64)
         found: list[Finding] = []
-        weight = 1 - math.exp(-10 / self._rate_hz)
-        for n, x in enumerate((self._sign * samples).tolist(), self._count):
-            if not math.isfinite(x):
-                continue
-            if math.isnan(self._smooth):
-                self._smooth = self._extreme = self._last = x
-                found.append(Condition(n, n, "good"))
-            self._smooth += weight * (x - self._smooth)
-            back = (self._extreme - self._smooth) * (1 if self._rising else -1)
-            self._depth = max(self._depth, abs(self._extreme - self._last))
-            self._depth *= 1 - 0.01 / self._rate_hz
-            if back <= 0:
-                self._extreme, self._at = self._smooth, n
-            elif back > 0.25 * self._depth:
-                if not self._rising and n > 3 * self._rate_hz:
-                    found.append(Inspiration(self._at - 0.1 * self._rate_hz, n))
-                self._rising = not self._rising
-                self._last, self._extreme = self._extreme, self._smooth
-        self._count += len(samples)
+        done = 0
+        while done < len(samples):
+            done, news = _scan(*self._records, samples, done)
+            if news:
+                found += self._attend(news)
         return found
 
     def finish(self) -> list[Finding]:
+        """Nothing waits: each onset is given out as soon as it is confirmed."""
         return []
+
+    def _attend(self, news: int) -> list[Finding]:
+        now = int(self._trace["samples"]) - 1
+        found: list[Finding] = []
+        if news & _CHANGED and self._quality["state"] != self._state:
+            self._state = int(self._quality["state"])
+            found.append(self._condition(float(self._quality["since"]), now))
+        if news & _FIRED and (onset := self._time_onset()) is not None:
+            found.append(Inspiration(min((onset + 0.5) / CELL_HZ * self._rate_hz, now), now))
+            whole = self._onset > max(self._trigger["from_cell"], onset - 30 * CELL_HZ)
+            if whole and self._polarity.add(self._cells(int(self._onset), int(onset) + 1)):
+                found.append(self._condition(now, now))
+            self._onset = onset
+        if news & _OVERDUE:
+            self._look_for_rhythm()
+        return found
+
+    def _condition(self, at: float, decided: int) -> Condition:
+        return Condition(at, decided, STATES[self._state], self._polarity.inverted)
+
+    def _cells(self, first: int, end: int) -> Floats:
+        return stretch(self._trace["clean"], first, end)
+
+    def _time_onset(self) -> float | None:
+        s, end = self._trigger, int(self._trace["cells"]) - _UNSETTLED
+        depth, period = float(s["depth"]), float(s["period"])
+        earliest = max(s["from_cell"], s["peak_at"], self._onset + 2)
+        first = int(max(earliest, end - max(period, 2 * CELL_HZ)))
+        cells = self._cells(first, end)
+        if len(cells) < 5 or self._is_step(cells, depth):
+            return None
+        if self._sensor == "flow":
+            onset = flow_onset(cells, float(s["zero"]), depth)
+        elif self._sensor == "co2":
+            onset = co2_onset(cells, depth, period)
+        else:
+            if end - resp_ripple.CELLS > s["from_cell"]:
+                calm = self._without_ripple(self._cells(end - resp_ripple.CELLS, end), period)
+                cells[-len(calm) :] = calm[-len(cells) :]
+            onset = self._foot(cells, depth, period)
+        return first + max(onset, 0.0)
+
+    def _is_step(self, cells: Floats, depth: float) -> bool:
+        """A sensor that comes off jumps. Flow and CO2 may too, but not beyond a breath's size."""
+        least = 0.5 * depth if self._sensor == "volume" else 1.5 * depth
+        return bool(np.max(cells[2:] - cells[:-2]) > max(least, 0.5 * np.ptp(cells)))
+
+    def _look_for_rhythm(self) -> None:
+        s, end = self._trigger, int(self._trace["cells"])
+        old = resp_rhythm.Rhythm(float(s["usual_rise"]), float(s["period"]))
+        first = int(max(s["from_cell"], s["fired_at"] + old.period / 2, end - resp_rhythm.LONGEST))
+        if end - first < resp_rhythm.SHORTEST:
+            return
+        fired_at = int(s["fired_at"])
+        if end - fired_at < RING // 2:  # still in the ring, which a long apnoea outlasts
+            self._breathing = self._cells(max(fired_at - resp_rhythm.SHORTEST, 0), fired_at + 1)
+        quiet = self._cells(first, end)
+        if new := resp_rhythm.new_rhythm(quiet, self._breathing, old, self._slowest_heart):
+            teach(s, new.depth, new.period, end)
+
+
+@kernel()
+def _scan(
+    traces: Record, qualities: Record, triggers: Record, samples: Floats, start: int
+) -> tuple[int, int]:
+    """Take samples until one brings news. Returns how far it came, and the news."""
+    trace, quality, trigger = traces[0], qualities[0], triggers[0]
+    for n in range(start, len(samples)):
+        news, cells = 0, trace.cells
+        add_sample(trace, samples[n])
+        for i in range(max(cells - _UNSETTLED, 0), trace.cells - _UNSETTLED):
+            state = quality.state
+            smooth(trigger, trace, i)
+            judge(quality, trace, trigger, i)
+            if quality.state != state:
+                news |= _CHANGED
+            if quality.state > CLIPPED:
+                trigger.from_cell = trace.cells
+            elif fires(trigger, trace, i):
+                news |= _FIRED
+            elif i % (2 * CELL_HZ) == 0 and i - trigger.fired_at > 2 * trigger.period:
+                news |= _OVERDUE
+        if news:
+            return n + 1, news
+    return len(samples), 0

@@ -1,0 +1,59 @@
+"""Whether the breaths look upside down. It is a hint from their shape, and changes no onset."""
+
+from collections import deque
+
+import numpy as np
+
+from ..settings import RespSensor
+from ..signals import Floats
+from .resp_timing import moving_mean
+
+_FEWEST, _MOST = 8, 24
+"""Breaths to judge by."""
+_REVERSED_BELOW, _UPRIGHT_ABOVE = -0.055, -0.01
+
+
+class Polarity:
+    def __init__(self, sensor: RespSensor) -> None:
+        self._uprightness = {"volume": _of_volume, "flow": _of_flow, "co2": _of_co2}[sensor]
+        self._recent: deque[float] = deque(maxlen=_MOST)
+        self.inverted: bool | None = None
+
+    def add(self, breath: Floats) -> bool:
+        """Take the cells from one onset to the next. True if that changes `inverted`."""
+        if len(breath) < 10:
+            return False
+        self._recent.append(self._uprightness(breath - breath[0]))
+        if len(self._recent) < _FEWEST:
+            return False
+        usual = sorted(self._recent)[len(self._recent) // 2]
+        before = self.inverted
+        self.inverted = usual < (_UPRIGHT_ABOVE if before else _REVERSED_BELOW)
+        return self.inverted != before
+
+
+def _of_volume(breath: Floats, haste: float = 0.1) -> float:
+    """Lungs rest near empty, and tend to fill faster than they empty."""
+    volume = moving_mean(breath, 0.08 * len(breath))
+    volume -= volume[0] + (volume[-1] - volume[0]) * np.arange(len(volume)) / (len(volume) - 1)
+    volume = _scaled(volume)
+    cubes = (volume[1:] - volume[:-1]) ** 3
+    return float(0.5 - volume.mean() + haste * cubes.sum() / (np.abs(cubes).sum() + 1e-30))
+
+
+def _of_flow(breath: Floats) -> float:
+    # Flow shows haste directly, while a small error in its zero hides where the lungs rest.
+    return _of_volume(np.cumsum(breath - breath.mean()), haste=0.25)
+
+
+def _of_co2(breath: Floats) -> float:
+    """Fresh gas, at the top here, is level; exhaled gas goes on gaining CO2."""
+    levels = np.sort(_scaled(moving_mean(breath, 0.04 * len(breath))))
+    inner = len(levels) // 5
+    return 2.5 * float(levels[inner] - (1 - levels[-1 - inner]))
+
+
+def _scaled(values: Floats) -> Floats:
+    low, high = values.min(), values.max()
+    scaled: Floats = (values - low) / ((high - low) or 1.0)
+    return scaled

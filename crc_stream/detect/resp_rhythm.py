@@ -1,0 +1,61 @@
+"""When breaths stay away: has the person stopped breathing, or has the signal changed?
+
+The trigger never lowers its sights far by itself, or it would count ripple through an apnoea.
+It is taught anew only from a steady rhythm that the heart cannot have made.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..signals import Floats
+from .resp_timing import moving_mean
+from .resp_trace import CELL_HZ
+
+SHORTEST, LONGEST = 10 * CELL_HZ, 40 * CELL_HZ
+"""Cells to judge by."""
+_THIN = 4
+
+
+class Rhythm(NamedTuple):
+    depth: float
+    period: float
+    """In cells."""
+
+
+def new_rhythm(quiet: Floats, before: Floats, old: Rhythm, slowest_heart: float) -> Rhythm | None:
+    """The breathing in the cells that gave no onset, given the last cells that did."""
+    found = _steady_rhythm(quiet)
+    if found is None or found.period > min(0.7 * old.period, slowest_heart):
+        return found
+    # As quick as a heart. Ripple was there all along; a change to panting was not.
+    grown = _ripple(quiet, found.period) > 2 * _ripple(before, found.period)
+    return found if grown and found.depth > 0.15 * old.depth else None
+
+
+def _steady_rhythm(cells: Floats) -> Rhythm | None:
+    """A shape that repeats at least three times."""
+    x = (cells[len(cells) % _THIN :] - cells[0]).reshape(-1, _THIN).mean(axis=1)
+    n, t = len(x), np.linspace(-1, 1, len(x))
+    x -= np.polyval(np.polyfit(t, x, 3), t)
+    low, high = np.percentile(x, [5, 95])
+    if high - low <= 1e-11 * abs(cells[0]):  # rounding
+        return None
+    x = np.clip(x, low, high) / (high - low)
+    likeness = np.correlate(x, x, "full")[n - 1 :] / np.arange(n, 0, -1) / np.mean(x * x)
+    lags = np.arange(2, n // 3)
+    peaks = (likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])
+    lags = lags[peaks & (np.minimum.accumulate(likeness)[lags] < -0.3)]
+    if not len(lags):
+        return None
+    lag = lags[np.argmax(likeness[lags] >= likeness[lags].max() - 0.25)]
+    if likeness[lag] < 0.65 or likeness[2 * lag] < 0.4:
+        return None
+    return Rhythm(float(high - low), float(lag * _THIN))
+
+
+def _ripple(cells: Floats, period: float) -> float:
+    """The size of what swings at about this period, or faster."""
+    for _ in range(2):
+        cells = cells - moving_mean(cells, period)
+    return float(np.median(np.abs(cells)))
