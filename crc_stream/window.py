@@ -1,7 +1,7 @@
 """The sliding window: the last beats and the breaths among them, and their indices.
 
-Only the data is carried from beat to beat, never a running sum. So each result is the one that the
-functions of `indices` give from scratch, however long the monitor has run.
+No running sum is carried from beat to beat: only the data, and KNNCUP's radii as first tries. So
+each result is the one that `indices` gives from scratch, however long the monitor has run.
 """
 
 import math
@@ -14,6 +14,7 @@ from msgspec.structs import asdict
 from .detect.findings import Period
 from .events import Breath, Significance, Window
 from .groups import Prq, Synchrony
+from .indices.knncup import MAX_DIM
 from .indices.pair import NO_RESPIRATION, Pair
 from .indices.prq import summarise
 from .indices.series import join
@@ -36,6 +37,7 @@ class SlidingWindow:
         self._corrected = Ring(size)
         self._breaths: deque[Breath] = deque(maxlen=_MOST_BREATHS_A_BEAT * size)
         self._summary: tuple[list[Breath], Prq, float | None] | None = None
+        self._radii = np.zeros((size, MAX_DIM), np.float32)
         self._rounds = 0
 
     def __len__(self) -> int:
@@ -54,6 +56,7 @@ class SlidingWindow:
         self._hp_ms.append(period.hp_ms)
         self._resp.append(resp)
         self._corrected.append(period.corrected)
+        self._radii[:-1] = self._radii[1:]
 
     def add_breath(self, breath: Breath) -> None:
         self._breaths.append(breath)
@@ -61,7 +64,7 @@ class SlidingWindow:
     def event(self, waveform: Waveform, decided_t: float, irregularity: str | None) -> Window:
         indices = self._settings.indices
         prq, breathing_hz = self._breathing()
-        groups = self._pair(breathing_hz).groups(indices)
+        groups = self._pair(breathing_hz).groups(indices, self._radii)
         breathes = self._has_respiration()
         if "prq" in indices:
             groups["prq"] = prq if breathes else Prq(reason=NO_RESPIRATION)

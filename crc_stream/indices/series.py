@@ -92,6 +92,26 @@ def extremes(series: Floats) -> tuple[float, float]:
 
 
 @kernel()
+def centred(series: Floats) -> Floats:
+    mean = 0.0
+    for value in series:
+        mean += value
+    rest = np.empty(len(series))
+    for i in range(len(series)):
+        rest[i] = series[i] - mean / len(series)
+    return rest
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def dot(a: Floats, b: Floats) -> float:
+    """Over the length of `a`."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel()
 def detrend(series: Floats) -> tuple[Floats, float]:
     """What a straight line leaves, and its SD (divisor N). Zeros if that is only rounding."""
     n = len(series)

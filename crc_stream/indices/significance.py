@@ -1,6 +1,7 @@
 """Whether the coupling is real: each index against its values on uncoupled surrogate pairs."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,14 +9,18 @@ from numpy.typing import ArrayLike
 from ..groups import PValues
 from ..settings import Arm
 from ..signals import Floats
-from .coherence import at_rhythm, driver_leads, fit, parts, rhythm
-from .knncup import cup_curve, knncup
+from .coherence import SINGULAR, check_arm, chosen_rhythm, fit, parts
+from .knncup import MAX_DIM, K, cup_curve, search
 from .series import as_pair, check_count, flaw, join
-from .spectrum import SHORTEST
+from .spectrum import SHORTEST, Rhythm
 from .surrogates import iaaft
 from .symbolic import percentages
 
 TESTED = ("knncup", "coherence", "symbolic")
+
+Pairs = list[tuple[Floats, Floats]]
+"""The real pair, and then its surrogates."""
+Fields = dict[str, Any]
 
 
 def significance(
@@ -34,53 +39,60 @@ def significance(
     `lag` is that of `knncup`; the arguments before it are those of `coherence`.
     """
     x, y = as_pair(driver, target)
-    cycles, no_rhythm = rhythm(x, mean_hp_s, resp_hz)
+    check_arm(instantaneous)
+    rhythm, lag = chosen_rhythm(x, mean_hp_s, resp_hz), check_count("lag", lag, 0)
     surrogates, seed = check_count("surrogates", surrogates, 1), check_count("seed", seed, 0)
-    return run_tests(x, y, TESTED, cycles, no_rhythm, instantaneous, lag, surrogates, [seed])
+    return p_values(x, y, rhythm, instantaneous, lag, TESTED, surrogates, (seed, 0))
 
 
-def run_tests(
+def p_values(
     x: Floats,
     y: Floats,
-    indices: Collection[str],
-    cycles: float | None,
-    no_rhythm: str | None,
+    rhythm: Rhythm,
     instantaneous: Arm,
     lag: int,
+    indices: Collection[str],
     surrogates: int,
     seed: Sequence[int],
 ) -> PValues:
     if reason := flaw(SHORTEST, driver=x, target=y):
         return PValues(reason=reason)
     rng = np.random.default_rng(seed)
-    xs, ys = iaaft(x, surrogates, rng), iaaft(y, surrogates, rng)
-    # Rows come back in the order they settled, which must not pair like with like.
-    pairs = [(x, y), *zip(xs, rng.permutation(ys), strict=True)]
-    fields, reasons = {}, []
-    if "knncup" in indices:
-        if (group := knncup(x, y, lag=lag)).cupi is None:
-            reasons.append(group.reason)
-        else:
-            curves = np.array([cup_curve(a, b, 30, lag, 10) for a, b in pairs])
-            fields["cupi_p"] = _p(-np.fmin.reduce(curves, axis=1))
-    if "coherence" in indices:
-        leads = driver_leads(instantaneous)
-        if cycles is None:
-            reasons.append(no_rhythm)
-        elif np.isnan(fit(x, y, leads)[0, 0]):
-            reasons.append(at_rhythm(x, y, None, cycles, None, instantaneous).reason)
-        else:
-            k2 = np.array([parts(fit(a, b, leads), cycles) for a, b in pairs])
-            for column, name in enumerate(("k2_p", "k2_resp_to_hp_p", "k2_hp_to_resp_p")):
-                fields[name] = _p(k2[:, column])
-    if "symbolic" in indices:
-        tables = np.nan_to_num([percentages(a, b) for a, b in pairs])
-        z = (tables - tables.mean(axis=0)) / np.maximum(tables.std(axis=0), 1e-9)
-        fields["symbolic_p"] = _p(z.max(axis=(1, 2)))
-        fields["symbolic_any"] = bool(
-            (tables[0, 1:] > np.percentile(tables[1:, 1:], 95, axis=0)).any()
-        )
-    return PValues(reason=join(*reasons), **fields)
+    pairs = [(x, y), *zip(iaaft(x, surrogates, rng), iaaft(y, surrogates, rng), strict=True)]
+    results = [
+        _test_knncup(pairs, lag) if "knncup" in indices else {},
+        _test_coherence(pairs, rhythm, instantaneous) if "coherence" in indices else {},
+        _test_symbolic(pairs) if "symbolic" in indices else {},
+    ]
+    reason = join(*(result.pop("reason", None) for result in results))
+    return PValues(reason=reason, **results[0], **results[1], **results[2])
+
+
+def _test_knncup(pairs: Pairs, lag: int) -> Fields:
+    if (real := search(*pairs[0], lag=lag)).cupi is None:
+        return {"reason": real.reason}
+    curves = np.array([cup_curve(x, y, K, lag, MAX_DIM) for x, y in pairs])
+    return {"cupi_p": _p(-np.fmin.reduce(curves, axis=1))}
+
+
+def _test_coherence(pairs: Pairs, rhythm: Rhythm, instantaneous: Arm) -> Fields:
+    if rhythm.cycles is None:
+        return {"reason": rhythm.reason}
+    models = [fit(x, y, instantaneous) for x, y in pairs]
+    if models[0] is None:
+        return {"reason": SINGULAR}
+    k2 = np.array([[np.nan] * 4 if m is None else parts(m, rhythm.cycles) for m in models])
+    return {"k2_p": _p(k2[:, 0]), "k2_resp_to_hp_p": _p(k2[:, 1]), "k2_hp_to_resp_p": _p(k2[:, 2])}
+
+
+def _test_symbolic(pairs: Pairs) -> Fields:
+    tables = np.nan_to_num([percentages(x, y) for x, y in pairs])
+    z = (tables - tables.mean(axis=0)) / np.maximum(tables.std(axis=0), 1e-9)
+    classes = tables[:, 1:]
+    return {
+        "symbolic_p": _p(z.max(axis=(1, 2))),
+        "symbolic_any": bool((classes[0] > np.percentile(classes[1:], 95, axis=0)).any()),
+    }
 
 
 def _p(coupling: Floats) -> float:

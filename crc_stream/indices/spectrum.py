@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,52 +10,73 @@ from numpy.typing import ArrayLike, NDArray
 from ..groups import Spectrum
 from ..jit import kernel
 from ..signals import Floats
-from .series import as_pair, check_positive, flaw, join
+from .series import as_pair, centred, check_positive, dot, flaw, join
 
 HF_HZ = (0.15, 0.4)
 BREATHING_HZ = (0.05, 1.0)
 LOWEST_ORDER, HIGHEST_ORDER = 10, 16
 SHORTEST = 4 * HIGHEST_ORDER
 NO_PERIOD = "no heart period to give frequencies in Hz"
+ALIASED = "under two beats a breath, so respiration is aliased"
+
+
+class Rhythm(NamedTuple):
+    """Respiration's frequency in cycles a beat, or why it has none."""
+
+    cycles: float | None
+    reason: str | None = None
 
 
 def spectrum(
-    resp: ArrayLike, hp_ms: ArrayLike, mean_hp_s: float, breathing_hz: float | None = None
+    resp: ArrayLike,
+    hp_ms: ArrayLike,
+    mean_hp_s: float | None = None,
+    breathing_hz: float | None = None,
 ) -> Spectrum:
     """The heart period's power in 0.15 - 0.4 Hz, and the centre of respiration's main component.
 
-    Each series is taken about its mean. `breathing_hz` narrows the search to +-50 % of it.
+    Each series is taken about its mean. Give `mean_hp_s` if `hp_ms` has been detrended and lost
+    its own. `breathing_hz` narrows the search to +-50 % of it.
     """
     x, y = as_pair(resp, hp_ms)
     check_positive("mean_hp_s", mean_hp_s)
     check_positive("breathing_hz", breathing_hz)
-    power, no_power = hf_power(y, mean_hp_s)
-    cycles, no_rhythm = main_rhythm(x, mean_hp_s, breathing_hz)
-    resp_hz = None if cycles is None else cycles / mean_hp_s
-    return Spectrum(hf_power_ms2=power, resp_hz=resp_hz, reason=join(no_power, no_rhythm))
+    if mean_hp_s is None:
+        if not (len(y) and (y > 0).all()):
+            return Spectrum(reason=flaw(SHORTEST, target=y) or NO_PERIOD)
+        mean_hp_s = float(y.mean()) / 1000
+    return with_rhythm(y, mean_hp_s, main_rhythm(x, mean_hp_s, breathing_hz))
 
 
-def hf_power(hp_ms: Floats, mean_hp_s: float) -> tuple[float | None, str | None]:
-    """The power, or why there is none."""
-    if reason := flaw(SHORTEST, **{"heart period": hp_ms}):
-        return None, reason
-    inside = _components_within(hp_ms, HF_HZ[0] * mean_hp_s, HF_HZ[1] * mean_hp_s)
-    power = sum(power for power, _ in inside)
-    # A residue can be negative where components overlap, and no component is not zero power.
-    return (power, None) if power > 0 else (None, "the heart period has no HF component")
+def with_rhythm(hp_ms: Floats, mean_hp_s: float, rhythm: Rhythm) -> Spectrum:
+    power = 0.0
+    if not (reason := flaw(SHORTEST, **{"heart period": hp_ms})):
+        inside = _components_within(hp_ms, HF_HZ[0] * mean_hp_s, HF_HZ[1] * mean_hp_s)
+        power = sum(power for power, _ in inside)
+        # A residue can be negative where components overlap, and no component is not zero power.
+        reason = None if power > 0 else "the heart period has no HF component"
+    return Spectrum(
+        hf_power_ms2=None if reason else power,
+        resp_hz=None if rhythm.cycles is None else rhythm.cycles / mean_hp_s,
+        reason=join(reason, rhythm.reason),
+    )
 
 
-def main_rhythm(
-    resp: Floats, mean_hp_s: float | None, breathing_hz: float | None = None
-) -> tuple[float | None, str | None]:
-    """The centre of the strongest component in cycles a beat, or why there is none."""
+def is_aliased(breathing_hz: float | None, mean_hp_s: float | None) -> bool:
+    return bool(breathing_hz and mean_hp_s and breathing_hz * mean_hp_s > 0.5 + 1e-12)
+
+
+def main_rhythm(resp: Floats, mean_hp_s: float | None, breathing_hz: float | None = None) -> Rhythm:
+    """The centre of the strongest component. Without a heart period, a beat counts as a second."""
+    if is_aliased(breathing_hz, mean_hp_s):
+        return Rhythm(None, ALIASED)
     if reason := flaw(SHORTEST, driver=resp):
-        return None, reason
+        return Rhythm(None, reason)
     low, high = (breathing_hz / 2, breathing_hz * 3 / 2) if breathing_hz else BREATHING_HZ
     beat_s = mean_hp_s or 1.0
     if inside := _components_within(resp, low * beat_s, high * beat_s):
-        return max(inside)[1], None
-    return None, "the driver has no rhythm near the breathing rate"
+        return Rhythm(max(inside)[1])
+    return Rhythm(None, "the driver has no rhythm near the breathing rate")
 
 
 def _components_within(series: Floats, low: float, high: float) -> list[tuple[float, float]]:
@@ -65,7 +87,7 @@ def _components_within(series: Floats, low: float, high: float) -> list[tuple[fl
 @kernel()
 def components(series: Floats) -> Floats:
     """A row for each real pole or conjugate pair: its power, and its centre in cycles a beat."""
-    polynomial, noise = _levinson(_autocovariance(series), len(series))
+    polynomial, noise = _levinson(centred(series))
     poles = _roots(polynomial)
     rows, found = np.empty((len(poles), 2)), 0
     for i, pole in enumerate(poles):
@@ -83,25 +105,13 @@ def components(series: Floats) -> Floats:
     return rows[:found]
 
 
-@kernel(fastmath={"reassoc"})
-def _autocovariance(series: Floats) -> Floats:
+@kernel()
+def _levinson(series: Floats) -> tuple[Floats, float]:
+    """The polynomial 1, a1, a2, ... and the noise variance of the order with the least AIC."""
     n = len(series)
-    mean = 0.0
-    for i in range(n):
-        mean += series[i]
-    mean /= n
     covariance = np.empty(HIGHEST_ORDER + 1)
     for lag in range(HIGHEST_ORDER + 1):
-        total, later = 0.0, series[lag:]
-        for i in range(n - lag):
-            total += (series[i] - mean) * (later[i] - mean)
-        covariance[lag] = total / n
-    return covariance
-
-
-@kernel()
-def _levinson(covariance: Floats, n: int) -> tuple[Floats, float]:
-    """The polynomial 1, a1, a2, ... and the noise variance of the order with the least AIC."""
+        covariance[lag] = dot(series[lag:], series) / n
     models = np.empty((HIGHEST_ORDER + 1, HIGHEST_ORDER + 1))
     models[0, 0], noise = 1.0, covariance[0]
     best, best_noise, least = LOWEST_ORDER, math.nan, math.inf

@@ -31,7 +31,7 @@ def iaaft(series: Floats, count: int, rng: np.random.Generator) -> Floats:
         active = _set_values(rows, keys, places, values)
         if not active:
             break
-    return rows
+    return rng.permutation(rows)  # they lie in the order they settled
 
 
 @kernel()
