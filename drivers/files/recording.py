@@ -58,7 +58,7 @@ def recording(
             f"Going by its label or unit, channel {resp.label!r} is {_SENSORS[kind]}. "
             "It is read as such unless --resp-sensor or --invert-resp says otherwise."
         )
-    in_order = sorted(marks, key=lambda mark: mark.t)
+    in_order = sorted(dict.fromkeys(marks), key=lambda mark: mark.t)
 
     def read() -> Batches:
         first: list[Item] = [Notice(text) for text in said]
