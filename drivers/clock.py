@@ -177,18 +177,22 @@ class SampleClock:
         arrivals.begin(start_t)
         self._stamped = self._believe_stamps(stamped)
         if self._stamped:
-            start_t = self._begin_stamps(stamped - lasts * self._stamps.period_s, lasts, start_t)
+            start_t = self._begin_stamps(stamped, lasts, float(arrived[0]), start_t)
         self._start_at(start_t)
         self._steer()
         self._queue.extendleft(reversed(blocks))
 
-    def _begin_stamps(self, origins: Floats, lasts: Floats, arrived_t: float) -> float:
+    def _begin_stamps(
+        self, stamped: Floats, lasts: Floats, arrival: float, arrived_t: float
+    ) -> float:
         """The time of the first sample: its stamp, unless that is on another clock."""
+        origins = stamped - lasts * self._stamps.period_s
         early = origins[lasts <= lasts[0] + self._nominal_hz]
         self._first_stamp = float(origins[0] if self._exact else np.nanmin(early))
         self._stamps.begin(self._first_stamp)
         self._guide = self._stamps
-        foreign = self._jump or abs(self._first_stamp - arrived_t) > _FOREIGN_S
+        is_near = self._first_stamp - _FOREIGN_S <= arrival <= np.nanmax(stamped) + _FOREIGN_S
+        foreign = self._jump or not is_near
         if self._fast or not foreign:
             self._target = self._stamps
             return self._shared_start(arrived_t if foreign else self._first_stamp)

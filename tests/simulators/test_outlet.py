@@ -11,14 +11,14 @@ from tests.drivers.lsl.support import Reading, plain_inlet, unique
 from tests.support import wait_for
 
 
-def recording(resp_hz, duration_s=40):
+def recording(resp_hz, duration_s=40, marks=()):
     """Each sample's value is its time."""
 
     def read():
         yield [
             Chunk("ecg", np.arange(250 * duration_s) / 250, 250, 0),
             Chunk("resp", np.arange(resp_hz * duration_s) / resp_hz, resp_hz, 0),
-            Mark(1.25, "eyes closed"),
+            *marks,
         ]
 
     return Source(name="ramp", read=read)
@@ -43,7 +43,8 @@ def start():
 
 def test_a_sped_up_replay_arrives_whole_in_its_own_time_base_through_faults(start):
     faults = ("hole=2@10", "stall=3@20", "burst=0.5")
-    with Reading(start(recording(25), speed=20, faults=faults)) as reading:
+    source = recording(25, marks=[Mark(1.25, "eyes closed")])
+    with Reading(start(source, speed=20, faults=faults)) as reading:
         ecg_t, ecg = reading.signal("ecg", 38 * 250)
         resp_t, resp = reading.signal("resp", 38 * 25)
         (mark,) = wait_for(lambda: reading.of(Mark))

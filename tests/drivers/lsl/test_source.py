@@ -38,7 +38,7 @@ def test_a_second_stream_and_markers_may_come_later_and_a_hole_keeps_its_length(
         zero = send(heart, ecg_t, ecg_t)
         belt = outlet(f"{name}Resp", "RB", ["Force"], 0)
         markers = outlet(unique("PsychoPy"), "Markers", 1, 0, "string")
-        resp_t = np.cumsum(np.random.default_rng(0).uniform(0.05, 0.15, 100))
+        resp_t = np.cumsum(np.random.default_rng(0).uniform(0.05, 0.15, 1000))
         send(belt, resp_t, resp_t, zero=zero)
         send(markers, np.array([1.5]), ["rest ü"], zero=zero)
         for kind, count in (("ecg", 2000), ("resp", 200)):
