@@ -28,7 +28,7 @@ def urgency(alarm: ActiveAlarm) -> tuple[bool, int]:
 def badge(alarm: ActiveAlarm, subject: str = "", *, detailed: bool = False) -> Span:
     text = (f" {subject}: " if subject else " ") + headline(alarm)
     if detailed:
-        text += f"  {alarm.message[:200]}"
+        text += f"  {alarm.message[:200].removeprefix(f'{alarm.name.capitalize()}: ')}"
     return text + (" " if alarm.state == "raised" else " (acknowledged) "), style(alarm)
 
 

@@ -67,6 +67,10 @@ class Canvas(NamedTuple):
             row.cells[start : start + size] = cells[:size]
             row.styles[start : start + size] = styles[:size]
 
+    def paste(self, other: "Canvas") -> None:
+        for y, row in enumerate(other.rows):
+            self.put(0, y, *row)
+
     def text(self, x: int, y: int, text: str, style: str = "") -> int:
         """Write anyone's text, and return the column after it."""
         cells, room = _cells(text[:_LONGEST_TEXT]), self.width - x

@@ -1,6 +1,7 @@
 """The main page: the signals as they come, the rates and the three headline indices."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,9 +35,17 @@ def draw(canvas: Canvas, subject: Subject) -> None:
     else:
         signals, indices = canvas.stack(1.0, 7 if canvas.height >= 13 else 4)
     _signals(signals, subject)
-    indices = panels.window_rule(indices, subject)
-    (_index_columns if indices.height > 6 else _index_rows)(indices, subject)
-    panels.dim_if_invalid(indices, subject)
+    indices.paste(_indices(subject, subject.revision, indices.width, indices.height))
+
+
+@lru_cache(1)
+def _indices(subject: Subject, revision: int, width: int, height: int) -> Canvas:
+    """Kept from frame to frame, until the next `revision`."""
+    canvas = Canvas.blank(width, height)
+    under = panels.window_rule(canvas, subject)
+    (_index_columns if under.height > 6 else _index_rows)(under, subject)
+    panels.dim_if_invalid(under, subject)
+    return canvas
 
 
 def _signals(canvas: Canvas, subject: Subject) -> None:
@@ -51,21 +60,20 @@ def _signals(canvas: Canvas, subject: Subject) -> None:
     heart_rate, breathing_rate = words.rates(subject)
 
     area = _frame(ecg, ("ECG", "Heart rate", heart_rate), status.ecg, ecg_s, _HEART)
-    plot = _trace(area, subject.traces["ecg"], ecg_s, _HEART)
+    plot = _trace(area, subject.traces["ecg"], subject.t, ecg_s, _HEART)
     for t, _, label in subject.beats.since(plot.x[0]).T.tolist():
         _mark(area, plot, t, _BEAT_MARKS[LABELS[int(label)]])
 
     names = ("Respiration", "Breathing", breathing_rate)
     area = _frame(resp, names, status.resp, resp_s, _BREATHING)
-    plot = _trace(area, subject.traces["resp"], resp_s, _BREATHING)
+    plot = _trace(area, subject.traces["resp"], subject.t, resp_s, _BREATHING)
     for t in subject.onsets.since(plot.x[0])[0].tolist():
         _mark(area, plot, t, ("▾", ""))
     for marker in subject.markers:
         _mark(area, plot, marker.t, (f"▏{marker.text[:40]} ", "reverse"), earliest=True)
 
     if roomy:
-        x = plot.x if status.resp else (subject.t - resp_s, subject.t)
-        _heart_period(period, subject, x)
+        _heart_period(period, subject, plot.x)
 
 
 def _frame(
@@ -95,11 +103,11 @@ def _frame(
     return area
 
 
-def _trace(area: Canvas, trace: Trace, span_s: float, style: str) -> Plot:
-    """The waveform, under a row left free for marks."""
+def _trace(area: Canvas, trace: Trace, now_t: float, span_s: float, style: str) -> Plot:
+    """The waveform, under a row left free for marks. If it has stopped, it scrolls away."""
     # Scrolling by whole dots keeps each complex's shape from frame to frame.
     dot_s = span_s / max(2 * area.width - 1, 1)
-    end_t = math.ceil(max(trace.last_t, 0) / dot_s) * dot_s
+    end_t = math.ceil(max(trace.last_t, now_t - 1) / dot_s) * dot_s
     t, samples = trace.since(end_t - span_s)
     y = limits(samples, max(0.7 * trace.swing, 1e-20))
     plot = Plot(area.part(y=1), (end_t - span_s, end_t), y)

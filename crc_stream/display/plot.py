@@ -1,7 +1,6 @@
 """Graphs made of characters: braille curves, bars, sparklines and large digits."""
 
 import math
-import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -97,7 +96,6 @@ class Plot:
         styles = np.array(self._styles or [""], dtype=object)[self._layer].tolist()
         for y, cells in enumerate(_GLYPHS[self._dots].tolist()):
             self.canvas.put(0, y, cells, styles[y])
-        time.sleep(0)  # a beat that is waiting for the GIL should not wait for the whole frame
 
     def _place(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Dot coordinates. What is off to a side is NaN; above or below, it stays at the edge."""

@@ -18,7 +18,6 @@ from .view import Controls, View
 log = logging.getLogger(__name__)
 
 _CAPACITY = 50_000
-_BATCH = 100
 _LONGEST_WAIT_S = 0.1
 
 
@@ -98,7 +97,5 @@ class Screen(Output):
             self._has_failed = True
 
     def _absorb(self) -> None:
-        for count in range(1, len(self._queue) + 1):
+        for _ in range(len(self._queue)):
             self._view.take(self._queue.popleft())
-            if count % _BATCH == 0:
-                time.sleep(0)  # let a waiting monitor have the GIL

@@ -63,6 +63,9 @@ class Subject:
         self.status: Status | None = None
         self.t = 0.0
         """The signal's time at the last status."""
+        self.revision = 0
+        """Counts the events that change what is known of the window."""
+        self._seq = 0
         self.quick = False
         """Heart or breathing is so fast that the traces need a shorter span."""
         self._alarms: dict[str, ActiveAlarm] = {}
@@ -85,6 +88,7 @@ class Subject:
     def take(self, event: Event) -> None:
         if math.isnan(plausible(event.t)):
             return
+        self.revision += isinstance(event, (Status, Window, Significance))
         match event:
             case Wave():
                 self.traces[event.signal].take(event)
@@ -153,9 +157,10 @@ class Subject:
         if self.absence == "offline":  # a last will knows nothing of the time
             self._end_trends()
             return
-        if status.t < self.t - 2:  # the monitor was started again
+        # Time alone also steps back after a stall.
+        if status.seq <= self._seq and status.t < self.t:  # the monitor was started again
             self._start_afresh()
-        self.t = status.t
+        self.t, self._seq = status.t, status.seq
         pace = max(
             (status.heart_rate_per_min or 0) / 135, (status.breathing_rate_per_min or 0) / 32
         )

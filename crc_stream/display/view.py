@@ -139,7 +139,11 @@ class View:
             "home": partial(move, -len(self.subjects)),
             "end": partial(move, len(self.subjects)),
         }
-        return [Key("↑↓", "select", moves), Key("Enter", "open", {"enter": self._open})]
+        return [
+            Key("↑↓", "select", moves),
+            Key("Enter", "open", {"enter": self._open}),
+            Key("n", "find alarm", {"n": self._ward.find_alarm}),
+        ]
 
     def _page_keys(self) -> list[Key]:
         place = self._pages.index(self._page)

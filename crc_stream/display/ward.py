@@ -7,7 +7,6 @@ from .canvas import Canvas, Span
 from .subject import HEADLINE, Subject
 
 MOST_SUBJECTS = 512
-_TREND_S = 300.0
 
 
 class Ward:
@@ -32,6 +31,11 @@ class Ward:
             place = self.subjects.index(self.selected) + rows + pages * self._rows
             self._chosen = self.subjects[min(max(place, 0), len(self.subjects) - 1)]
 
+    def find_alarm(self) -> None:
+        """Select the subject with the most urgent alarm."""
+        if alarmed := [subject for subject in self.subjects if subject.alarms]:
+            self._chosen = min(alarmed, key=lambda s: min(map(alarms.urgency, s.alarms)))
+
     def draw(self, canvas: Canvas) -> None:
         if self.selected is None:
             canvas.notice("No monitor has been heard from yet")
@@ -50,21 +54,25 @@ class Ward:
         for column, title in zip(head.columns(*widths, gap=1), titles, strict=True):
             column.text(0, 0, title, "bold")
         columns = body.columns(*widths, gap=1)
+        trend_s = max(map(panels.trend_span_s, shown))
         for y, subject in enumerate(shown):
-            _row(columns, y, subject, subject is self.selected)
-        foot.text(2, 0, "Rates a minute   (0.00) invalid window   ns not significant", "dim")
+            _row(columns, y, subject, subject is self.selected, trend_s)
+        legend = f"Trends of {words.duration(trend_s)}   (0.00) invalid window   ns not significant"
+        foot.text(2, 0, legend, "dim")
         if len(shown) < len(self.subjects):
             foot.right(
                 0, (f" {self._top + 1}-{self._top + len(shown)} of {len(self.subjects)} ", "")
             )
 
 
-def _row(columns: list[Canvas], y: int, subject: Subject, selected: bool) -> None:
+def _row(columns: list[Canvas], y: int, subject: Subject, selected: bool, trend_s: float) -> None:
     name, heart, breathing, *indices, signals, state = columns
     name.line(0, y, ("▸ " if selected else "  ", "bold"), (subject.name, "reverse" * selected))
     x = 0
-    for span in _state(subject):
-        x = state.text(x, y, *span) + 1
+    for text, style in _state(subject):
+        if x + len(text) > state.width:
+            text = text.replace("HEART RATE", "HR").replace("BREATHING RATE", "BR")
+        x = state.text(x, y, text, style) + 1
     if subject.absence:
         style = "dim" if subject.absence == "waiting" else "bold reverse cyan"
         signals.text(0, y, subject.absence, style)
@@ -77,7 +85,7 @@ def _row(columns: list[Canvas], y: int, subject: Subject, selected: bool) -> Non
         x = column.text(0, y, text.rjust(5), style) + 1
         if words.unsupported(subject, index):
             x = column.text(x, y, "ns", words.WARNING)
-        trend = panels.trend_line(subject, index, column.width - x, _TREND_S)
+        trend = panels.trend_line(subject, index, column.width - x, trend_s)
         column.put(x, y, trend, [index.style] * len(trend))
     poor = words.poor_signals(subject)
     text = "both poor" if len(poor) == 2 else "".join(poor)

@@ -101,9 +101,10 @@ def p_text(p: float | None) -> str:
 
 
 def warnings(subject: Subject) -> list[str]:
-    """With an invalid window's reason, which may be too long for the rule above it."""
-    window, said = subject.window, subject.status.warnings if subject.status else ()
-    return [*said, *([f"Invalid window: {window.reason}"] if window and not window.valid else [])]
+    """With an invalid window's reason, if that may be too long for the rule above it."""
+    said = list(subject.status.warnings) if subject.status else []
+    reason = subject.window.reason if subject.window and not subject.window.valid else None
+    return [*said, f"Invalid window: {reason}"] if reason and len(reason) > 52 else said
 
 
 def watching(broker: str, state: BrokerState, ignored: int) -> Span:

@@ -61,6 +61,21 @@ def test_the_noise_of_a_silent_heart_is_not_magnified():
     assert 1 <= sum(map(has_braille, ecg.splitlines())) <= 2
 
 
+def test_the_trace_of_a_signal_that_has_stopped_scrolls_away():
+    ecg = [event for event in signals(300, 335) if getattr(event, "signal", "") == "ecg"]
+    above, _, below = shown(running(*ecg, status(335))).partition("Respiration")
+    assert has_braille(above)
+    assert not has_braille(below)
+
+
+def test_fast_rates_get_shorter_traces_without_flicker():
+    view, spans = running(), []
+    for rate in (130, 140, 130, 100):
+        view.take(status(heart_rate_per_min=rate))
+        spans.append(re.search(r"last (\d+) s", shown(view))[1])
+    assert spans == ["5", "3", "3", "5"]
+
+
 def test_a_bar_shows_the_window_filling():
     text = shown(view_of(status(50, window_fill=64)))
     assert "64/256 beats" in text
@@ -144,6 +159,12 @@ def test_a_restarted_monitor_gets_fresh_traces():
     for event in signals(1, 3):
         view.take(event)
     assert shown(view).count("▾") == 2
+
+
+def test_the_past_is_kept_when_time_steps_back_after_a_stall():
+    text = shown(running(status(308, seq=1, source_state="stalled"), status(300, seq=2)))
+    assert has_braille(text)
+    assert "4.51" in text
 
 
 def test_an_ended_recording_keeps_its_values_unless_it_is_watched():

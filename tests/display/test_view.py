@@ -57,6 +57,15 @@ def test_the_most_urgent_alarm_of_any_bed_shows_on_every_screen():
         assert re.match(r" bed64: \*\*\* ASYSTOLE .*\+\d more", shown(view, key).splitlines()[1])
 
 
+def test_a_key_finds_the_most_urgent_alarm():
+    fast = replace(ASYSTOLE, name="heart_rate_high", priority="medium")
+    view = ward(status(subject="bed2", alarms=(fast,)), status(subject="bed50", alarms=(ASYSTOLE,)))
+    assert "** HR HIGH" in row_of(shown(view), "bed2")
+    assert "▸ bed50" in shown(view, "n")
+    view.take(status(subject="bed50", alarms=(replace(ASYSTOLE, state="acknowledged"),)))
+    assert "▸ bed2 " in shown(view, "n")
+
+
 def test_the_bell_reminds_until_the_alarm_is_acknowledged():
     view, bell = view_of(status()), Bell()
 

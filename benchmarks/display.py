@@ -1,0 +1,54 @@
+"""What the demo costs with the display on, beside the same run with `--json`. Linux only."""
+
+import os
+import select
+import socket
+import time
+from pathlib import Path
+
+from .picture import on_terminal
+
+_SETTLE_S, _MEASURE_S = 5.0, 30.0
+
+
+def _cpu_s(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def _peak_mb(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1000
+
+
+def _read_for(terminal: int, seconds: float) -> int:
+    size, until = 0, time.monotonic() + seconds
+    while (left_s := until - time.monotonic()) > 0:
+        if select.select([terminal], [], [], left_s)[0]:
+            size += len(os.read(terminal, 1 << 16))
+    return size
+
+
+def _measure(name: str, columns: int, rows: int, *options: str) -> None:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        broker = f"auto:{probe.getsockname()[1]}"
+    with on_terminal(columns, rows, "demo", "--mqtt", broker, *options) as (pid, terminal):
+        recent = b""
+        while b"significan" not in recent:
+            recent = recent[-16:] + os.read(terminal, 1 << 16)
+        _read_for(terminal, _SETTLE_S)
+        before_s = _cpu_s(pid)
+        size = _read_for(terminal, _MEASURE_S)
+        share = (_cpu_s(pid) - before_s) / _MEASURE_S
+        print(f"{name:8} {share:9.1%} {_peak_mb(pid):8.0f} {size / _MEASURE_S / 1000:7.1f}")
+
+
+def main() -> None:
+    print("One subject, all indices, surrogates and the embedded broker")
+    print(f"{'':8} {'of a core':>9} {'peak MB':>8} {'kB/s':>7}")
+    _measure("--json", 80, 24, "--json")
+    _measure("80x24", 80, 24)
+    _measure("160x48", 160, 48)
+
+
+if __name__ == "__main__":
+    main()
