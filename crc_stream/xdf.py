@@ -33,3 +33,5 @@ class Timing(msgspec.Struct, frozen=True):
     signal: Signal
     rate_hz: float
     jump: bool
+    crc32: int
+    """Of the run's bytes. After a power cut, a file's end may be zeros that read as samples."""

@@ -38,7 +38,7 @@ def run(files: Sequence[str], out: Path | None, json: bool, options: Options) ->
     results = []
     with ExitStack() as stack:
         publisher = _publisher(plan, stack)
-        folder = out and Folder(out, [*files, *filter(None, [plan.resp_source])])
+        folder = Folder(out, [*files, *filter(None, [plan.resp_source])]) if out else None
         streams = json or publisher is not None
         jobs = _jobs(plan, files, folder, named=streams)
         # Events on the same terminal would run through the bar.
@@ -79,7 +79,7 @@ def _publisher(plan: Plan, stack: ExitStack) -> Callable[[str], Output] | None:
     from ..outputs.network import Network
 
     broker, network = Broker.of(plan, default="off"), stack.enter_context(Network())
-    return broker and (lambda subject: MqttOutput(broker, subject, network))
+    return (lambda subject: MqttOutput(broker, subject, network)) if broker else None
 
 
 class _Printer:

@@ -10,7 +10,7 @@ from ..outputs.summary import SIGNIFICANT, Row
 from ..runtime.analysis import Result
 from ..text import printable
 
-_MOST_SEGMENTS = 20
+_MOST_SEGMENTS = 12
 _WIDTH = 80
 # A line's title, column, digits, test and note.
 _INDICES = (
@@ -83,6 +83,10 @@ def _counts(row: Row) -> list[str]:
         parts = [f"{row[count]}" + (f", {row[rate]:.1f} a minute" if row[rate] else "")]
         parts += [f"{n} {k}" for k in ("ectopic", "doubtful") if (n := row.get(f"{count}_{k}"))]
         lines.append(f"{title:<17}{', '.join(parts)}; signal good {good:.0f} % of the time")
+    if row["breath_prq"] is not None:
+        about = f"PRQ {row['breath_prq']:.2f}"
+        about += "" if (rsa_ms := row["breath_rsa_ms"]) is None else f", RSA {rsa_ms:.0f} ms"
+        lines.append(f"{'Mean breath':<17}{about}")
     return [*lines, f"{'Windows':<17}{row['windows']}, of which {row['windows_valid']} valid"]
 
 

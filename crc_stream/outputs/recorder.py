@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..events import Event, Status, Wave
 from ..settings import Settings
-from ..signals import SIGNALS, Chunk, Signal
+from ..signals import Chunk
 from .base import Output
 from .journal import Journal
 from .recording import Encoder, file_header
@@ -34,14 +34,12 @@ class Recorder(Output):
         """`path` is a new file, or a folder for one with a dated name. None is the working one."""
         self._journal = _create(Path(path or "").expanduser().absolute(), settings.subject)
         self.path = self._journal.path
-        self._journal.append(file_header(settings, source_name))
         self._encoder = Encoder()
+        self._journal.append(file_header(settings, source_name) + self._encoder.start())
         self._changed = threading.Condition()
         self._chunks: list[Chunk] = []
         self._events: list[Event] = []
         self._waiting = 0
-        self._start_time: float | None = None
-        self._signals: tuple[Signal, ...] = ()
         self._state: object = None
         self._state_t = -math.inf
         self._started = self._closing = False
@@ -58,18 +56,14 @@ class Recorder(Output):
         with self._changed:
             if copies and self._has_room(sum(len(chunk.samples) for chunk in copies)):
                 self._chunks += copies
-                if self._start_time is None:
-                    self._start_time = time.time() - copies[0].end_t  # until an event tells us
+                if not self._started:
+                    self._started = True
                     self._changed.notify()
 
     def send(self, event: Event) -> None:
         if isinstance(event, Wave):
             return
         with self._changed:
-            if self._start_time is not None:
-                self._start_time = event.time - event.t
-                if isinstance(event, Status):
-                    self._signals = tuple(s for s in SIGNALS if getattr(event, s))
             if (not isinstance(event, Status) or self._is_news(event)) and self._has_room(1):
                 self._events.append(event)
 
@@ -87,7 +81,14 @@ class Recorder(Output):
 
     def _is_news(self, status: Status) -> bool:
         signals = [signal and signal.state for signal in (status.ecg, status.resp)]
-        state = (status.online, signals, status.source_state, status.broker_state, status.warnings)
+        state = (
+            self._started,
+            status.online,
+            signals,
+            status.source_state,
+            status.broker_state,
+            status.warnings,
+        )
         if state == self._state and status.t < self._state_t + _STEADY_STATUS_EVERY_S:
             return False
         self._state, self._state_t = state, status.t
@@ -95,7 +96,8 @@ class Recorder(Output):
 
     def _has_room(self, count: int) -> bool:
         if self._waiting > _MOST_WAITING:
-            self._fail("The disk does not answer")
+            if not self.failure:
+                self._fail("The disk does not answer")
             self.dropped += count
             return False
         self._waiting += count
@@ -104,24 +106,27 @@ class Recorder(Output):
         return True
 
     def _work(self) -> None:
+        try:
+            self._record()
+        except Exception as error:
+            self._fail(f"Internal error {error!r}")
+        self._journal.close(keep=self._started)
+
+    def _record(self) -> None:
         self._sync()
         with self._changed:
-            self._changed.wait_for(lambda: self._start_time is not None or self._closing)
+            self._changed.wait_for(lambda: self._started or self._closing)
         closing = False
-        while self._start_time is not None and not closing:
+        while self._started and not closing:
             with self._changed:
                 self._changed.wait_for(lambda: self._closing or self.busy, _SYNC_EVERY_S)
                 chunks, events, count = self._chunks, self._events, self._waiting
                 self._chunks, self._events, self._waiting = [], [], 0
                 closing = self._closing
-            if not self._started:
-                self._journal.append(self._encoder.start(self._start_time, self._signals))
-                self._started = True
             self._store(chunks, events, count)
             if closing:
                 self._journal.append(self._encoder.footers())
             self._sync()
-        self._journal.close(keep=self._started)
 
     def _store(self, chunks: list[Chunk], events: list[Event], count: int) -> None:
         if self._journal.held_bytes > _MOST_HELD_BYTES:
@@ -129,7 +134,7 @@ class Recorder(Output):
                 self.dropped += count
         elif count:
             headers = self._encoder.headers(chunks)
-            self._journal.append(headers + self._encoder.block(chunks, events))
+            self._journal.append(headers + self._encoder.blocks(chunks, events))
 
     def _sync(self) -> None:
         try:

@@ -1,7 +1,12 @@
 """The bytes of a recording: XDF, as docs/recordings.md describes it."""
 
+import math
 import struct
-from collections.abc import Iterable, Sequence
+import time
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from xml.sax.saxutils import escape
@@ -23,6 +28,9 @@ _SIGNAL_NAMES: dict[Signal, tuple[str, str]] = {
 # Readers time an unstamped sample by the nominal rate. We stamp one before they are this far out.
 _STAMP_ERROR_S = 1e-4
 _SEAMLESS_S = 1e-9
+_BLOCK_S = 1.0
+
+_to_json = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item()).encode  # NumPy's too
 
 
 @dataclass
@@ -34,13 +42,14 @@ class _Stream:
 
 
 def file_header(settings: Settings, source_name: str) -> bytes:
+    now = time.strftime("%Y-%m-%dT%H:%M:%S%z")
     ours = _xml(
         format_version=xdf.FORMAT_VERSION,
         software_version=version("crc-stream"),
         source=escape(printable(source_name)),
         settings=escape(msgspec.json.encode(settings).decode()),
     )
-    return xdf.MAGIC + _frame(Tag.FILE_HEADER, _info(version="1.0", crc_stream=ours))
+    return xdf.MAGIC + _frame(Tag.FILE_HEADER, _info(version="1.0", datetime=now, crc_stream=ours))
 
 
 class Encoder:
@@ -49,10 +58,9 @@ class Encoder:
     def __init__(self) -> None:
         self._streams: dict[int, _Stream] = {}
 
-    def start(self, start_time: float, signals: Iterable[Signal]) -> bytes:
-        session = _xml(start_time=repr(start_time), signals=" ".join(signals))
+    def start(self) -> bytes:
         return (
-            self._header(xdf.TIMING_ID, "crc-stream timing", "Timing", desc=session)
+            self._header(xdf.TIMING_ID, "crc-stream timing", "Timing")
             + self._header(xdf.MARKERS_ID, "Markers", "Markers")
             + self._header(xdf.EVENTS_ID, "crc-stream events", "JSON")
         )
@@ -71,18 +79,18 @@ class Encoder:
                 data += self._header(stream_id, name, kind, float(chunk.rate_hz), desc)
         return data
 
-    def block(self, chunks: Iterable[Chunk], events: Sequence[Event]) -> bytes:
-        parts = []
-        for run in _joined(chunks):
-            timing = msgspec.json.encode(xdf.Timing(run.signal, run.rate_hz, run.jump))
-            parts += [self._texts(xdf.TIMING_ID, [(run.t, timing)]), self._numbers(run)]
-        markers = [(e.t, e.text.encode(errors="replace")) for e in events if isinstance(e, Marker)]
-        parts += [
-            self._texts(xdf.MARKERS_ID, markers),
-            self._texts(xdf.EVENTS_ID, [(e.t, msgspec.json.encode(e)) for e in events]),
-            _frame(Tag.BOUNDARY, xdf.BOUNDARY),
-        ]
-        return b"".join(parts)
+    def blocks(self, chunks: Iterable[Chunk], events: Sequence[Event]) -> bytes:
+        """Each holds about a second, however fast they came, so that a cut costs no more."""
+        pieces = [piece for run in _joined(chunks) for piece in _cut(run)]
+        first_t = min((piece.t for piece in pieces), default=math.inf)
+        blocks: dict[int, tuple[list[Chunk], list[Event]]] = defaultdict(lambda: ([], []))
+        for piece in pieces:
+            blocks[int((piece.t - first_t) / _BLOCK_S)][0].append(piece)
+        reached_s = 0.0
+        for event in events:
+            reached_s = max(reached_s, event.t - first_t)
+            blocks[int(reached_s / _BLOCK_S)][1].append(event)
+        return b"".join(self._block(*blocks[number]) for number in sorted(blocks))
 
     def footers(self) -> bytes:
         return b"".join(
@@ -92,6 +100,15 @@ class Encoder:
                 stream_id,
             )
             for stream_id, s in self._streams.items()
+        )
+
+    def _block(self, runs: list[Chunk], events: list[Event]) -> bytes:
+        markers = [(e.t, e.text.encode(errors="replace")) for e in events if isinstance(e, Marker)]
+        return (
+            b"".join(map(self._run, runs))
+            + self._texts(xdf.MARKERS_ID, markers)
+            + self._texts(xdf.EVENTS_ID, list(_encoded(events)))
+            + _frame(Tag.BOUNDARY, xdf.BOUNDARY)
         )
 
     def _header(
@@ -116,7 +133,7 @@ class Encoder:
         data = b"".join(struct.pack("<Bd", 8, t) + _count(len(text)) + text for t, text in texts)
         return self._samples(stream_id, len(texts), texts[0][0], texts[-1][0], data)
 
-    def _numbers(self, run: Chunk) -> bytes:
+    def _run(self, run: Chunk) -> bytes:
         stream_id, n = xdf.SIGNAL_IDS[run.signal], len(run.samples)
         slip_s = abs(1 / run.rate_hz - 1 / self._streams[stream_id].rate_hz)
         every = 1 + int(min(_STAMP_ERROR_S / slip_s, n)) if slip_s else n
@@ -126,7 +143,9 @@ class Encoder:
         wanted = np.ones((n, rows.itemsize), bool)
         wanted[rows["stamp_bytes"] == 0, 1:9] = False
         data = rows.view(np.uint8)[wanted.ravel()].tobytes()
-        return self._samples(stream_id, n, run.t, float(rows["t"][-1]), data)
+        timing = xdf.Timing(run.signal, run.rate_hz, run.jump, zlib.crc32(data))
+        before = self._texts(xdf.TIMING_ID, [(run.t, _to_json(timing))])
+        return before + self._samples(stream_id, n, run.t, float(rows["t"][-1]), data)
 
     def _samples(self, stream_id: int, n: int, first_t: float, last_t: float, data: bytes) -> bytes:
         stream = self._streams[stream_id]
@@ -135,6 +154,12 @@ class Encoder:
         stream.count += n
         stream.last_t = last_t
         return _frame(Tag.SAMPLES, _count(n) + data, stream_id)
+
+
+def _encoded(events: Iterable[Event]) -> Iterator[tuple[float, bytes]]:
+    for event in events:
+        with suppress(UnicodeError):  # a path that is not Unicode must not cost the signals
+            yield event.t, _to_json(event)
 
 
 def _joined(chunks: Iterable[Chunk]) -> list[Chunk]:
@@ -157,6 +182,13 @@ def _joined(chunks: Iterable[Chunk]) -> list[Chunk]:
         msgspec.structs.replace(run[0], samples=np.concatenate([c.samples for c in run]))
         for run in runs
     ]
+
+
+def _cut(run: Chunk) -> Iterator[Chunk]:
+    signal, samples, rate_hz, t, jump = msgspec.structs.astuple(run)
+    size = math.ceil(_BLOCK_S * rate_hz)
+    for at in range(0, len(samples), size):
+        yield Chunk(signal, samples[at : at + size], rate_hz, t + at / rate_hz, jump and not at)
 
 
 def _frame(tag: Tag, content: bytes, stream_id: int | None = None) -> bytes:

@@ -31,7 +31,8 @@ _PARTS = {
 
 
 def _own_fields(kind: type[Event]) -> list[str]:
-    return [f for f in kind.__struct_fields__ if f not in (*Event.__struct_fields__, *INDICES)]
+    elsewhere = (*Event.__struct_fields__, *(INDICES if kind is Window else ()))
+    return [field for field in kind.__struct_fields__ if field not in elsewhere]
 
 
 def _group_cells(name: str) -> list[_Cell]:
@@ -45,8 +46,13 @@ def _group_cells(name: str) -> list[_Cell]:
     return cells
 
 
-_KINDS = {Beat: "beats", Interval: "intervals", Breath: "breaths", Window: "windows"}
-_FIELDS = {kind: _own_fields(kind) for kind in (*_KINDS, Significance)}
+_KINDS: dict[type[Event], str] = {
+    Beat: "beats",
+    Interval: "intervals",
+    Breath: "breaths",
+    Window: "windows",
+}
+_FIELDS = {kind: _own_fields(kind) for kind in _KINDS} | {Significance: _own_fields(Significance)}
 _GROUPS = {name: _group_cells(name) for name in INDICES}
 
 HEADERS = {table: ["t", "segment", *_FIELDS[kind]] for kind, table in _KINDS.items()}

@@ -70,14 +70,16 @@ def by_stream_name(options: SourceOptions, columns: Sequence[Column]) -> SourceO
 
 
 def _columns(stream: Stream) -> list[Column]:
-    described = stream.header.findall("desc/channels/channel")
+    described = stream.header.findall("desc/channels/channel")[: stream.width]
+    described += [Element("channel")] * (stream.width - len(described))
+    labels = [about.findtext("label") or about.findtext("name") or "" for about in described]
+    # What the whole stream is called says little when some of its channels speak for themselves.
+    shared = [] if any(map(_names_a_signal, labels)) else [stream.header.findtext("type", "")]
+    shared += [stream.name] * (stream.width == 1)
     columns = []
-    for i in range(stream.width):
-        about = described[i] if i < len(described) else Element("channel")
-        unlabelled = stream.name if stream.width == 1 else f"{stream.name} {i + 1}"
-        label = about.findtext("label") or about.findtext("name") or unlabelled
-        hints = [about.findtext("type") or stream.header.findtext("type") or ""]
-        hints += [stream.name] * (stream.width == 1)
+    for i, (about, label) in enumerate(zip(described, labels, strict=True)):
+        label = label or (stream.name if stream.width == 1 else f"{stream.name} {i + 1}")
+        hints = [about.findtext("type", ""), *shared]
         if not _names_a_signal(label) and (hint := next(filter(_names_a_signal, hints), None)):
             label = f"{label} ({hint})"
         columns.append(Column(stream, i, label, about.findtext("unit", "")))

@@ -1,6 +1,8 @@
 """Our own recordings, read a block at a time, exactly as the monitor got them."""
 
+import math
 import struct
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,19 +20,29 @@ from crc_stream.xdf import Tag
 from ..channels import choose
 from .limits import MAX_RATE_HZ
 from .recording import reading
-from .xdf_frames import Damage, Frame, count_at, frames, parse_header
+from .xdf_frames import Damage, Frame, count_at, frames
 
+_STATUS = b'{"type":"status"'
 _UNREADABLE = (ValueError, IndexError, struct.error)
 _decode_timing = msgspec.json.Decoder(xdf.Timing).decode
+
+
+class _Status(msgspec.Struct):
+    """As little of the event as we need, so that it can change without harm to old files."""
+
+    t: float
+    time: float
+    ecg: dict[str, Any] | None = None
+    resp: dict[str, Any] | None = None
 
 
 def open_own(path: Path, ours: Element, options: SourceOptions) -> Source:
     _check_version(path, ours.findtext("format_version", ""))
     try:
         settings = msgspec.json.decode(ours.findtext("settings", ""), type=dict[str, Any])
-        start_time, present, duration_s = _survey(path)
     except _UNREADABLE as error:
         raise InputError(f"The header of {path} is damaged: {error}.") from None
+    start_time, present, duration_s = _survey(path)
     if not duration_s:
         raise InputError(f"{path} holds no samples: the recording ended before any were saved.")
     labels = [signal.upper() for signal in present]
@@ -46,7 +58,7 @@ def open_own(path: Path, ours: Element, options: SourceOptions) -> Source:
         read=read,
         signals=tuple(chosen),
         channels={signal: labels[i] for signal, i in chosen.items()},
-        duration_s=duration_s,
+        duration_s=duration_s if duration_s < math.inf else None,
         start_time=start_time,
         settings=settings,
     )
@@ -62,27 +74,30 @@ def _check_version(path: Path, version: str) -> None:
 
 def _survey(path: Path) -> tuple[float | None, list[Signal], float]:
     """The start time, the signals that the monitor had or waited for, and the length."""
-    start_time, expected = None, ""
-    streams, duration_s = set(), 0.0
-    timing = None
+    timing = with_status = None
     last: dict[int, tuple[Frame, Frame]] = {}
     for frame in frames(path):
-        if isinstance(frame, Damage):
+        if isinstance(frame, Damage) or frame.tag != Tag.SAMPLES:
             timing = None
-        elif frame.tag == Tag.STREAM_HEADER:
-            streams.add(frame.stream_id)
-            if frame.stream_id == xdf.TIMING_ID and (header := parse_header(frame)) is not None:
-                start_time = float(header.findtext("desc/start_time", ""))
-                expected = header.findtext("desc/signals", "")
-        elif frame.tag == Tag.SAMPLES and frame.stream_id == xdf.TIMING_ID:
+        elif frame.stream_id == xdf.TIMING_ID:
             timing = frame
-        elif frame.tag == Tag.SAMPLES and timing and frame.stream_id in xdf.SIGNAL_IDS.values():
+        elif frame.stream_id == xdf.EVENTS_ID and _STATUS in frame.content:
+            with_status = frame
+        elif timing and frame.stream_id in xdf.SIGNAL_IDS.values():
             last[frame.stream_id] = timing, frame
-    for pair in last.values():
-        if chunk := _chunk(*pair):
-            duration_s = max(duration_s, chunk.end_t)
-    present = [s for s in SIGNALS if xdf.SIGNAL_IDS[s] in streams or s in expected.split()]
-    return start_time, present, duration_s
+    chunks = (_chunk(*pair) for pair in last.values())
+    duration_s = max((chunk.end_t if chunk else math.inf for chunk in chunks), default=0.0)
+    status = _last_status(with_status) if with_status else None
+    present = [s for s in SIGNALS if xdf.SIGNAL_IDS[s] in last or getattr(status, s, None)]
+    return status.time - status.t if status else None, present, duration_s
+
+
+def _last_status(frame: Frame) -> _Status | None:
+    try:
+        *_, text = (text for _, text in _texts(frame.content) if text.startswith(_STATUS))
+        return msgspec.json.decode(text, type=_Status)
+    except _UNREADABLE:
+        return None
 
 
 def _read(path: Path, roles: Mapping[Signal, Signal]) -> Batches:
@@ -121,17 +136,16 @@ def _damaged(path: Path, t: float) -> Notice:
 
 
 def _chunk(timing_frame: Frame, samples_frame: Frame) -> Chunk | None:
+    """None when it is damaged."""
     try:
-        [(t, text)] = _texts(timing_frame.content)
+        [(_, text)] = _texts(timing_frame.content)
         timing = _decode_timing(text)
-        # The time is written twice, which shows up a damaged one.
-        _, at = count_at(samples_frame.content, 0)
-        if (
-            struct.unpack_from("<d", samples_frame.content, at + 1) != (t,)
-            or timing.rate_hz > MAX_RATE_HZ
-        ):
+        n, at = count_at(samples_frame.content, 0)
+        data = samples_frame.content[at:]
+        if zlib.crc32(data) != timing.crc32 or timing.rate_hz > MAX_RATE_HZ:
             return None
-        return Chunk(timing.signal, _numbers(samples_frame.content), timing.rate_hz, t, timing.jump)
+        (t,) = struct.unpack_from("<d", data, 1)
+        return Chunk(timing.signal, _numbers(data, n), timing.rate_hz, t, timing.jump)
     except _UNREADABLE:
         return None
 
@@ -152,14 +166,13 @@ def _texts(content: bytes) -> Iterator[tuple[float, bytes]]:
         yield t, content[start:at]
 
 
-def _numbers(content: bytes) -> Floats:
+def _numbers(content: bytes, n: int) -> Floats:
     """Each sample is the length of its stamp, the stamp if any, and eight bytes of value."""
-    n, at = count_at(content, 0)
-    ends = []
+    at, ends = 0, []
     for _ in range(n):
         at += content[at] + 9
         ends.append(at)
     if at != len(content):
         raise ValueError("the samples do not fill their frame")
     at_every_byte = np.ndarray(len(content) - 7, "<f8", content, strides=(1,))
-    return at_every_byte[np.array(ends) - 8].astype(np.float64, copy=False)
+    return np.asarray(at_every_byte[np.array(ends) - 8], np.float64)

@@ -11,9 +11,9 @@ NOTHING = "&ndash;"
 MOST_ROWS = 200
 
 _BREATHS = [m._replace(column=f"breath_{m.column}") for m in OF_BREATHS]
-_BY_COLUMN = {m.column: m for m in (*RATES, *_BREATHS, *OF_WINDOWS)}
+MEASURES = {m.column: m for m in (*RATES, *_BREATHS, *OF_WINDOWS)}
 _FEATURED = [
-    _BY_COLUMN[column]
+    MEASURES[column]
     for column in (
         "synchrony_gamma",
         "knncup_cupi",
@@ -29,18 +29,22 @@ def text(value: object) -> str:
 
 
 def cards(row: Row) -> str:
-    valid = f"{row['windows_valid']:,} of {row['windows']:,} windows valid"
+    valid = f"{row['beats']:,} beats and {row['breaths']:,} breaths were found"
+    if row["windows_valid"]:
+        valid += (
+            f". The indices are means over the valid windows: {row['windows_valid']:,} "
+            f"of {row['windows']:,}"
+        )
     shown = (
-        ("heart_rate_per_min", "Heart rate", f"a minute; {row['beats']:,} beats"),
-        ("breathing_rate_per_min", "Breathing rate", f"a minute; {row['breaths']:,} breaths"),
-        ("breath_prq", "PRQ", "beats in a breath"),
+        ("heart_rate_per_min", "Heart rate", "beats a minute"),
+        ("breathing_rate_per_min", "Breathing rate", "breaths a minute"),
+        ("prq_mean", "PRQ", "beats in a breath"),
         ("synchrony_gamma", "Synchrony index", "1 is full locking"),
         ("knncup_cupi", "CUPI", "0 is full coupling"),
-        ("coherence_k2", "Coherence K²", "at the breathing rate"),
+        ("coherence_k2", "Coherence K²", "at breathing rate"),
     )
     boxes = "".join(
-        f"<div><span>{title}</span><b>{_mean(row, _BY_COLUMN[column])}</b>"
-        f"<small>{note}</small></div>"
+        f"<div><span>{title}</span><b>{_mean(row, MEASURES[column])}</b><small>{note}</small></div>"
         for column, title, note in shown
     )
     return f'<div class="cards">{boxes}</div><p class="quiet note">{valid}.</p>'
@@ -60,9 +64,12 @@ def whole(row: Row) -> str:
     if not lines:
         return '<p class="quiet">Nothing could be measured of the coupling.</p>'
     tested = f"p &lt; {SIGNIFICANT}, of {row['windows_tested']:,} tests"
-    return _table(["Measure", "Over", "Mean", "SD", tested], lines) + (
+    note = (
         '<p class="quiet note">Windows overlap in all but one beat, so neither they nor their '
         "tests are independent: their SD describes the trend, and is no standard error.</p>"
+    )
+    return _table(["Measure", "Over", "Mean", "SD", tested], lines) + note * bool(
+        row["windows_valid"]
     )
 
 
@@ -121,10 +128,13 @@ def _share(percent: float | None) -> str:
 
 
 def _table(heads: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
+    """Without the columns that hold nothing."""
+    columns = zip(heads, *lines, strict=True)
+    heads, *kept = zip(*(c for c in columns if set(c[1:]) - {"", NOTHING}), strict=True)
     head = "".join(f"<th>{cell}</th>" for cell in heads)
     body = "".join(
         f"<tr><th>{first}</th>{''.join(f'<td>{cell}</td>' for cell in rest)}</tr>\n"
-        for first, *rest in lines
+        for first, *rest in kept
     )
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     return f'<div class="wide">{table}</div>'

@@ -42,12 +42,12 @@ def page(
     """`rows` are the summary's, and `signature` says which recording this is a report of."""
     whole, *segments = rows
     sections = {"Summary": grids.whole(whole)}
-    if segments:
-        sections["Marked segments"] = grids.segments(segments, settings.window)
     with matplotlib.style.context(["default", RC]):
-        sections |= {
-            title: _figure(title, draw(sketch, settings)) for title, draw in _FIGURES.items()
-        }
+        if segments:
+            sections["Marked segments"] = grids.segments(segments, settings.window)
+            if plot := shape_plots.comparison(segments):
+                sections["Marked segments"] += _figure("The segments compared", plot)
+        sections |= _figures(sketch, settings)
     used = msgspec.json.format(msgspec.json.encode(settings)).decode()
     sections["Methods"] = (
         f"<p>{text(methods(settings, sketch.course))}</p><details><summary>All settings</summary>"
@@ -90,9 +90,17 @@ def _facts(source: Source, settings: Settings, sketch: Sketch) -> list[str]:
     return facts
 
 
-def _figure(title: str, plot: Plot | str) -> str:
-    if isinstance(plot, str):
-        return f'<p class="quiet">{text(plot)}</p>'
+def _figures(sketch: Sketch, settings: Settings) -> dict[str, str]:
+    sections, lacking = {}, ""
+    for title, draw in _FIGURES.items():
+        if isinstance(plot := draw(sketch, settings), str):
+            lacking += f"<li>{title}. <span class='quiet'>{text(plot)}</span></li>"
+        else:
+            sections[title] = _figure(title, plot)
+    return sections | ({"Not drawn": f"<ul>{lacking}</ul>"} if lacking else {})
+
+
+def _figure(title: str, plot: Plot) -> str:
     image = base64.b64encode(svg(plot.figure)).decode()
     return (
         f'<figure><img alt="{title}" src="data:image/svg+xml;base64,{image}">'

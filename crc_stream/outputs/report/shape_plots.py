@@ -1,26 +1,51 @@
 """Figures of the coupling itself. Each gives a plot, or a sentence on why there is none."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...indices.coherence import GRID, driver_leads, fit, parts
-from ...indices.series import standardise
+from ...indices.pair import Pair
 from ...indices.spectrum import HF_HZ
 from ...settings import Settings
 from ...signals import Floats
+from ..summary import Row
+from .grids import MEASURES
 from .sketch import Sample, Sketch
-from .style import BREATH, FAINT, GREY, HEART, INK, JOINT, WIDTH_IN, Plot, clock
+from .style import BREATH, FAINT, GREY, HEART, INK, JOINT, MOST_SEGMENTS, WIDTH_IN, Plot, clock
 from .time_plots import thinning
 
 _MOST_LINES = 14
 _MAPS = 3
+_COMPARED = (
+    *("heart_rate_per_min", "breathing_rate_per_min", "breath_prq", "breath_hr_swing_per_min"),
+    *("breath_rsa_ms", "synchrony_gamma", "knncup_cupi", "coherence_k2"),
+)
 _PI_TICKS = (
     [-math.pi / 2, 0, math.pi / 2, math.pi, 1.5 * math.pi],
     ["-π/2", "0", "π/2", "π", "3π/2"],
 )
+
+
+def comparison(segments: Sequence[Row]) -> Plot | None:
+    shown = [c for c in _COMPARED if sum(row[c] is not None for row in segments) > 1]
+    if not shown or len(segments) > MOST_SEGMENTS:
+        return None
+    columns = min(len(shown), 4) if len(shown) not in (5, 6) else 3
+    rows = math.ceil(len(shown) / columns)
+    figure = Figure((WIDTH_IN, 1.9 * rows))
+    numbers = np.arange(1, len(segments) + 1)
+    for at, column in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, at)
+        mean, sd = np.array([(r[column], r.get(f"{column}_sd")) for r in segments], float).T
+        axes.errorbar(numbers, mean, sd, fmt="o", color=JOINT, ms=5, elinewidth=0.9)
+        axes.set(title=MEASURES[column].title, xlabel="Segment", xlim=(0.5, len(segments) + 0.5))
+        axes.locator_params(axis="x", integer=True)
+        axes.margins(y=0.15)
+        axes.grid(axis="y", color=FAINT, lw=0.6)
+    return Plot(figure, "The segments side by side: means, with SD bars where there are any.")
 
 
 def quotient(sketch: Sketch, settings: Settings) -> Plot | str:
@@ -130,11 +155,10 @@ def coherence(sketch: Sketch, settings: Settings) -> Plot | str:
 
 def spectra(sample: Sample, settings: Settings) -> tuple[Floats, Floats]:
     """Frequencies in Hz, and at each K² with its parts from and to respiration."""
-    leads = driver_leads(settings.instantaneous)
-    model = fit(standardise(sample.resp), standardise(sample.hp_ms), leads)
-    cycles = np.arange(GRID // 2 + 1) / GRID
-    curves = np.array([parts(model, at)[:3] for at in cycles.tolist()]).T
-    return cycles / (sample.hp_ms.mean() / 1000), curves
+    pair = Pair(sample.resp, sample.hp_ms, sample.hp_ms, instantaneous=settings.instantaneous)
+    curves = pair.coherence_curves()
+    assert curves is not None  # the window has a coherence
+    return curves[0] / (sample.hp_ms.mean() / 1000), curves[1:4]
 
 
 def _when(sample: Sample) -> str:

@@ -4,6 +4,7 @@ import io
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
@@ -79,11 +80,9 @@ def whole_time(panels: Sequence[Axes], course: Course) -> None:
         top.spines["top"].set_visible(False)
 
 
-def legend_above(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(
-            loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0, borderpad=0.1
-        )
+def legend_above(axes: Axes, handles: Sequence[Artist]) -> None:
+    place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    axes.legend(handles=handles, ncols=len(handles), borderpad=0.1, **place)
 
 
 def svg(figure: Figure) -> bytes:

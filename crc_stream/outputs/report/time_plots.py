@@ -45,11 +45,11 @@ _TRENDS: tuple[tuple[str, Any, tuple[tuple[str, str, str, str], ...]], ...] = (
     ("Pulse-respiration quotient", (None, None), (("prq_mean", "", "", JOINT),)),
     ("Synchrony index γ", (0, None), (("synchrony_gamma", "", "", JOINT),)),  # noqa: RUF001
     ("CUPI (0 coupled, 1 uncoupled)", (0, 1.05), (("knncup_cupi", "cupi_p", "", JOINT),)),
+    ("K² at the breathing rate", (0, 1.05), (("coherence_k2", "k2_p", "", JOINT),)),
     (
-        "K² at the breathing rate",
+        "Causal K²",
         (-0.05, 1.05),
         (
-            ("coherence_k2", "k2_p", "total", JOINT),
             ("coherence_k2_resp_to_hp", "k2_resp_to_hp_p", "respiration → heart", BREATH),
             ("coherence_k2_hp_to_resp", "k2_hp_to_resp_p", "heart → respiration", HEART),
         ),
@@ -70,7 +70,8 @@ def signals(sketch: Sketch, settings: Settings) -> Plot | str:
             _trace(axes, excerpt, signal, settings.resp_delay)
         panels[0].set_title(f"From {clock(excerpt.t)}")
         time_axis(panels[-1], excerpt.t, min(excerpt.t + EXCERPT_S, sketch.course.end_t))
-        part.legend(loc="outside upper right", ncols=4, borderaxespad=0)
+        if marks := [line for axes in panels for line in axes.get_legend_handles_labels()[0]]:
+            legend_above(panels[0], marks)
     return Plot(
         figure,
         "The raw signals, each in its own unit, with the R peaks and the onsets of inspiration. "
@@ -80,7 +81,6 @@ def signals(sketch: Sketch, settings: Settings) -> Plot | str:
 
 def _trace(axes: Axes, excerpt: Excerpt, signal: Signal, resp_delay_s: float) -> None:
     axes.set(ylabel=_NAMES[signal], yticks=[])
-    axes.plot([], [], " ", label=" ")  # a legend must have an entry
     chunks = [chunk for chunk in excerpt.chunks if chunk.signal == signal]
     if not chunks:
         return
@@ -159,7 +159,7 @@ def trends(sketch: Sketch, settings: Settings) -> Plot | str:
     shown = [p for p in _TRENDS if any(point.values[p[2][0][0]] is not None for point in points)]
     if not shown:
         return "No window has any of these indices."
-    figure = Figure((WIDTH_IN, 0.5 + 1.4 * len(shown)))
+    figure = Figure((WIDTH_IN, 0.5 + 1.3 * len(shown)))
     panels = list(figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0])
     restarts = np.flatnonzero(np.diff([point.run for point in points])) + 1
     t = np.insert([point.t for point in points], restarts, np.nan)
@@ -172,9 +172,11 @@ def trends(sketch: Sketch, settings: Settings) -> Plot | str:
             axes.plot(t, np.where(valid, y, np.nan), color=colour, label=label, marker=marker)
             if test:
                 _significance(axes, sketch, column, test, colour)
-        axes.set(title=title, ylim=limits)
+        # An axis that hugs a gamma near 0 would make its noise look like events.
+        axes.set(title=title, ylim=(limits[0], limits[1] or max(axes.get_ylim()[1], 0.2)))
         axes.grid(axis="y", color=FAINT, lw=0.6)
-        legend_above(axes)
+        if len(lines) > 1:
+            legend_above(axes, axes.get_legend_handles_labels()[0])
     whole_time(panels, sketch.course)
     tested = (
         f" A filled circle is a window more coupled than its surrogates (p < {SIGNIFICANT}); an "
