@@ -79,7 +79,7 @@ def main() -> None:
     with on_terminal(columns, rows, "demo", "--mqtt", "off") as (_, terminal):
         while b"significant" not in output:
             output += os.read(terminal, 1 << 16)
-        until = time.monotonic() + 30  # for the trends to grow
+        until = time.monotonic() + 75  # for the trends to grow
         while time.monotonic() < until or not output.endswith(b"\x1b[0m"):
             output += os.read(terminal, 1 << 16)
     path = Path(__file__).parent.parent / "docs" / "display.png"

@@ -61,7 +61,10 @@ def draw_links(canvas: Canvas, status: Status) -> None:
 
 
 def draw_keys(canvas: Canvas, keys: Sequence[Key]) -> None:
-    for y, row in enumerate(key_rows(keys, canvas.width)):
+    rows = key_rows(keys, canvas.width)
+    if len(rows) > canvas.height:  # the last is the way out
+        rows = key_rows([keys[-1], *keys[:-1]], canvas.width)
+    for y, row in enumerate(rows):
         x = 1
         for key in row:
             x = canvas.line(x, y, (key.label, "bold"), (f" {key.purpose}", "dim")) + 2

@@ -72,6 +72,9 @@ def _signals(canvas: Canvas, subject: Subject) -> None:
     for marker in subject.markers:
         _mark(area, plot, marker.t, (f"▏{marker.text[:40]} ", "reverse"), earliest=True)
 
+    if canvas.width >= 110:
+        ecg.part(width=canvas.width - 26).right(0, (" ▾ beat  E ectopic  ? doubtful ", "dim"))
+        resp.part(width=canvas.width - 26).right(0, (" ▾ start of inspiration ", "dim"))
     if roomy:
         _heart_period(period, subject, plot.x)
 
@@ -110,7 +113,7 @@ def _trace(area: Canvas, trace: Trace, now_t: float, span_s: float, style: str) 
     end_t = math.ceil(max(trace.last_t, now_t - 1) / dot_s) * dot_s
     t, samples = trace.since(end_t - span_s)
     y = limits(samples, max(0.7 * trace.swing, 1e-20))
-    plot = Plot(area.part(y=1), (end_t - span_s, end_t), y)
+    plot = Plot(area.part(y=int(area.height > 2)), (end_t - span_s, end_t), y)
     plot.curve(t, samples, style)
     plot.show()
     return plot

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from ..events import Event
 from ..outputs.base import Output
-from .canvas import Canvas, Span
+from .canvas import Canvas, Span, wrap
 from .keyboard import Reader, keyboard
 from .page import Page
 from .plain import summary_line
@@ -67,9 +67,7 @@ class Screen(Output):
             finally:
                 self._running = False
             if self._local:
-                self._absorb()
-                subjects = self._view.subjects.values()
-                terminal.farewell = "".join(summary_line(s) for s in subjects if s.present)
+                terminal.farewell = self._last_values(terminal.canvas().width)
 
     def _loop(self, terminal: Terminal, read_keys: Reader, done: threading.Event) -> None:
         view, due = self._view, 0.0
@@ -95,6 +93,11 @@ class Screen(Output):
             if not self._has_failed:
                 log.exception("A page could not be drawn.")
             self._has_failed = True
+
+    def _last_values(self, width: int) -> str:
+        self._absorb()
+        summaries = [summary_line(s).strip() for s in self._view.subjects.values() if s.present]
+        return "".join(f"{line}\n" for summary in summaries for line in wrap(summary, width))
 
     def _absorb(self) -> None:
         for _ in range(len(self._queue)):

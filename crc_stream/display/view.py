@@ -75,7 +75,7 @@ class View:
         text, style = self._message(now)
         rows = (
             min(max(len(wrap(text, canvas.width - 2)), 1), 3) if canvas.height >= 12 else 0,
-            int(canvas.height >= 12),
+            int(canvas.height >= 16),
             min(len(frame.key_rows(keys, canvas.width)), 1 + canvas.height // 16),
         )
         title, bar, body, message, links, key_list = canvas.stack(1, 1, 1.0, *rows)

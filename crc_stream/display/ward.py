@@ -97,10 +97,10 @@ def _state(subject: Subject) -> list[Span]:
     status, window = subject.present, subject.window
     if active := subject.alarms:
         return [alarms.badge(alarm) for alarm in sorted(active, key=alarms.urgency)]
+    if subject.status and subject.status.source_state == "ended":
+        return [("source ended", "bold reverse")]
     if status is None:
         return [((subject.status and subject.status.source_detail) or "", "dim")]
-    if status.source_state == "ended":
-        return [("ended", "bold")]
     if window and not window.valid:
         return [(f"invalid: {window.reason}", words.WARNING)]
     if status.warnings:

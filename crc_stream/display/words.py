@@ -38,6 +38,8 @@ def duration(seconds: float) -> str:
 
 def absence(subject: Subject) -> str:
     detail = subject.status and subject.status.source_detail
+    if detail and subject.absence == "waiting":
+        return detail
     return _ABSENCES[subject.absence or "waiting"] + (f". {detail}" if detail else "")
 
 

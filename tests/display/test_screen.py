@@ -30,7 +30,7 @@ def test_the_demo_by_key_through_resizes(spawn, pty):
     pty.resize(160, 48)
     pty.wait(lambda text: "Heart period" in text and "q quit" in text.splitlines()[47])
     pty.resize(12, 3)
-    pty.wait(lambda text: "1-6 page" in text.splitlines()[2])
+    pty.wait(lambda text: "q quit" in text.splitlines()[2])
     pty.resize(80, 24)
     pty.wait(lambda text: "Heart rate" in text and "q quit" in text.splitlines()[23])
     pty.type("tqué\r")
@@ -60,7 +60,7 @@ def test_the_last_values_stay_when_a_flood_ends_and_there_is_no_keyboard(spawn, 
     process = spawn("monitor", "sim", "--speed", "max", "--duration", 600, *QUIET, **options)
     assert pty.wait_for_exit(process) == 0
     assert pty.is_restored
-    after = pty.output.rpartition(b"\x1b[?1049l")[2].decode()
+    after = pty.output.rpartition(b"\x1b[?1049l")[2].decode().replace("\r\n", " ")
     assert re.search(r"00:(10:00|09:59) +subject +heart \d+/min.*" + INDEX, after)
 
 
