@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from crc_stream.delimited.labels import find
 from crc_stream.errors import InputError
 from crc_stream.signals import SIGNALS, Signal
 from crc_stream.sources import NO_CHANNEL, SourceOptions
@@ -119,18 +120,19 @@ class Framer(Decoder):
         return lost + self.modulus * max(round((skipped_frames - lost) / self.modulus), 0)
 
 
-def choose_inputs(labels: Sequence[str], options: SourceOptions, where: str) -> dict[Signal, int]:
-    """For inputs that are only numbered. By default: ECG on the first, respiration on the next."""
+def choose_inputs(
+    labels: Sequence[str], options: SourceOptions, where: str, usual: Sequence[int] = (0, 1)
+) -> dict[Signal, int]:
+    """For inputs whose labels tell nothing. `usual` has the ECG's place, then respiration's."""
     wanted = {signal: getattr(options, signal) for signal in SIGNALS}
     taken = [
-        choose(labels, SourceOptions(ecg=name, resp=NO_CHANNEL), where)["ecg"]
+        find(labels, name, where, "channel")
         for name in wanted.values()
         if name not in (None, NO_CHANNEL)
     ]
-    for i, signal in enumerate(SIGNALS):
-        if wanted[signal] is None:
-            wanted[signal] = labels[i] if i < len(labels) and i not in taken else NO_CHANNEL
-    return choose(labels, msgspec.structs.replace(options, **wanted), where)
+    defaults = {s: str(i + 1) for s, i in zip(SIGNALS, usual, strict=False) if i not in taken}
+    names = {s: defaults.get(s, NO_CHANNEL) if name is None else name for s, name in wanted.items()}
+    return choose(labels, msgspec.structs.replace(options, **names), where)
 
 
 def given_rate(options: SourceOptions) -> float | None:

@@ -21,6 +21,7 @@ from .timing import Timer
 
 _RETRY_S = 0.25
 _FLUSH_S = 2.0
+_BOOT_S = 3.0
 _SILENT_S = 5.0
 # A device that has to be started may have lost its power behind a dongle that kept the port open.
 _RESTART_S = 8.0
@@ -145,7 +146,7 @@ class _Session:
         self._clock = self._clock or SampleClock(rate_hz, name=self._name, wrap=wrap)
         self._clock.restart(rate_hz)
         self._timer = Timer(decoder.layout, self._clock, self._adviser)
-        inputs = ", ".join(f"{NAMES[s]} on {channel.label}" for s, channel in channels.items())
+        inputs = ", ".join(f"{NAMES[s]} from {channel.label}" for s, channel in channels.items())
         self._link = Link("connected", f"{title} at {rate_hz:.4g} Hz, {inputs}", tuple(channels))
         return [self._link, *self._timer.push(frames, now)]
 
@@ -207,7 +208,7 @@ class _Junk:
         """True once, when there has been more of it than a board prints while it boots."""
         self.data = (self.data + data)[-4096:]
         if self._due is None and len(self.data) >= 64:
-            self._due = now + 3.0
+            self._due = now + _BOOT_S
         if self._due is None or now < self._due:
             return False
         self._due = float("inf")

@@ -2,11 +2,15 @@
 
 import math
 
+from crc_stream.signals import Signal
+
 from .decoding import Frame, Layout
 
 _LEARN_S, _MEMORY_S = 2.0, 10.0
-# A spike is this many times the steepest recent step, which in an ECG is the R wave's.
-_TIMES_STEEPEST = 4.0
+# A spike outdoes the steepest recent step: in an ECG the R wave's, in respiration only noise's.
+_TIMES_STEEPEST: dict[Signal, float] = {"ecg": 1.5, "resp": 4.0}
+# It also stands alone. Even the narrowest R wave leaves the baseline a sample before its peak.
+_TIMES_NEIGHBOURS = 6.0
 
 
 class SpikeMender:
@@ -17,10 +21,10 @@ class SpikeMender:
 
     def __init__(self, layout: Layout) -> None:
         self.mended = 0
-        self._steepest = {channel.column: 0.0 for channel in layout.channels.values()}
-        self._decay = math.exp(-1 / (_MEMORY_S * layout.rate_hz))
-        self._learning = round(_LEARN_S * layout.rate_hz)
-        self._last: Frame | None = None
+        self._traces = {
+            channel.column: _Trace(layout.rate_hz, _TIMES_STEEPEST[signal])
+            for signal, channel in layout.channels.items()
+        }
         self._suspect: Frame | None = None
 
     def push(self, frames: list[Frame]) -> list[Frame]:
@@ -29,35 +33,46 @@ class SpikeMender:
             if self._suspect:
                 passed.append(self._accept(self._mend(self._suspect, frame)))
                 self._suspect = None
-            if self._jumps(frame):
+            if any(trace.jumps(frame.values[i]) for i, trace in self._traces.items()):
                 self._suspect = frame
             else:
                 passed.append(self._accept(frame))
         return passed
 
-    def _jumps(self, frame: Frame) -> list[int]:
-        if self._last is None or self._learning or frame.lost:
-            return []
-        return [
-            i
-            for i, steepest in self._steepest.items()
-            if abs(frame.values[i] - self._last.values[i]) > _TIMES_STEEPEST * steepest > 0
-        ]
-
     def _mend(self, frame: Frame, after: Frame) -> Frame:
-        assert self._last
         values = list(frame.values)
-        for i in self._jumps(frame):
-            left, right = self._last.values[i], after.values[i]
-            if abs(right - left) < abs(values[i] - left) / _TIMES_STEEPEST:
-                values[i] = (left + right) / 2
+        for i, trace in self._traces.items():
+            if trace.is_spike(values[i], after.values[i]):
+                values[i] = (trace.last + after.values[i]) / 2
                 self.mended += 1
         return Frame(frame.lost, values)
 
     def _accept(self, frame: Frame) -> Frame:
-        if self._last and not frame.lost:
-            for i, steepest in self._steepest.items():
-                step = abs(frame.values[i] - self._last.values[i])
-                self._steepest[i] = max(steepest * self._decay, step)  # NaN never wins
-        self._last, self._learning = frame, max(self._learning - 1, 0)
+        for i, trace in self._traces.items():
+            trace.add(frame.values[i])
         return frame
+
+
+class _Trace:
+    def __init__(self, rate_hz: float, times_steepest: float) -> None:
+        self.last = math.nan
+        self._times_steepest = times_steepest
+        self._decay = math.exp(-1 / (_MEMORY_S * rate_hz))
+        self._learning = _LEARN_S * rate_hz
+        self._step = self._steepest = 0.0
+
+    def jumps(self, value: float) -> bool:
+        limit = self._times_steepest * max(self._steepest, 2.0)
+        return self._learning <= 0 and abs(value - self.last) > limit
+
+    def is_spike(self, value: float, after: float) -> bool:
+        around = max(abs(after - self.last), self._step)
+        return self.jumps(value) and abs(value - self.last) > _TIMES_NEIGHBOURS * around
+
+    def add(self, value: float) -> None:
+        if math.isnan(value):
+            return
+        step = 0.0 if math.isnan(self.last) else abs(value - self.last)
+        # The growth is capped, so that one spike that got through does not hide the next hundred.
+        self._steepest = max(self._steepest * self._decay, min(step, 3 * self._steepest or step))
+        self.last, self._step, self._learning = value, step, self._learning - 1

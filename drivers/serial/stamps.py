@@ -28,7 +28,7 @@ class Stamps(NamedTuple):
     """It gives the time since the line before."""
 
 
-def find_stamps(labels: Sequence[str], rows: Floats) -> Stamps | None:
+def find_stamps(labels: Sequence[str], rows: Floats, rate_given: bool) -> Stamps | None:
     """A column named as time or count, or else a first column that rises evenly."""
     named = (i for pattern in (_TIME, _COUNT) for i, s in enumerate(labels) if pattern.fullmatch(s))
     if len(labels) < 2:
@@ -38,9 +38,9 @@ def find_stamps(labels: Sequence[str], rows: Floats) -> Stamps | None:
     values = rows[np.isfinite(rows[:, column]), column]
     timed = bool(_TIME.fullmatch(label))
     if (step := _even_step(np.diff(values))) and (timed or not label or _COUNT.fullmatch(label)):
-        return Stamps(column, step, _rate_hz(label, step), relative=False)
+        return Stamps(column, step, _rate_hz(label, step, rate_given), relative=False)
     if timed and (step := _even_step(values)):
-        return Stamps(column, step, _rate_hz(label, step), relative=True)
+        return Stamps(column, step, _rate_hz(label, step, rate_given), relative=True)
     return None
 
 
@@ -57,10 +57,10 @@ def _even_step(steps: Floats) -> float | None:
     return float(np.mean(close if lossy or len(close) > 0.9 * len(even) else even))
 
 
-def _rate_hz(label: str, step: float) -> float | None:
+def _rate_hz(label: str, step: float, rate_given: bool) -> float | None:
     unit_s = next((unit for name, unit in _UNITS_S.items() if re.search(name, label, re.I)), None)
     if unit_s is None:
-        if _COUNT.fullmatch(label) or step == 1:
+        if _COUNT.fullmatch(label) or (step == 1 and (rate_given or not label)):
             return None
         unit_s = 1.0 if step < 0.3 else 1e-3 if step < 300 else 1e-6
     rate_hz = 1 / (step * unit_s)

@@ -1,18 +1,18 @@
 """Text lines, as Arduino sketches print them. The first hundred show what the columns are."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from crc_stream.errors import InputError
-from crc_stream.signals import SIGNALS, Signal
+from crc_stream.signals import Signal
 from crc_stream.sources import NO_CHANNEL, Source, SourceOptions
 
 from ..channels import choose
-from .decoding import Channel, Decoder, Frame, Layout, given_rate
+from .decoding import Channel, Decoder, Frame, Layout, choose_inputs, given_rate
 from .lines import Line, Splitter, header, parse
 from .session import Device, serial_source, unprompted
 from .stamps import Evener, Stamps, find_stamps
@@ -25,7 +25,7 @@ class TextDecoder(Decoder):
         self._options = options
         self._splitter = Splitter()
         self._first = True
-        self._header: tuple[str, ...] = ()
+        self._headers: deque[tuple[str, ...]] = deque(maxlen=8)
         self._survey: list[str] = []
         self._table: _Table | None = None
         self._evener: Evener | None = None
@@ -50,7 +50,8 @@ class TextDecoder(Decoder):
         numeric = line is not None and not all(map(math.isnan, line.values))
         self.recognised += line is not None
         if line is None and len(self._survey) < 5:  # What came before was left from the last run.
-            self._header, self._survey = header(text), []
+            self._headers.appendleft(header(text))
+            self._survey = []
         elif self._survey or (numeric and not first):  # The first line may lack its beginning.
             self._survey.append(text)
         if len(self._survey) < _SURVEY_LINES:
@@ -65,16 +66,17 @@ class TextDecoder(Decoder):
     def _settle(self, survey: list[str], lines: list[Line]) -> None:
         table = _Table(lines)
         rows = np.array([row for text in survey for row in table.rows(text, parse(text))])
-        named = len(self._header) == len(table.labels) and not any(table.labels)
-        labels = self._header if named else table.labels
-        stamps = find_stamps(labels, rows) or (find_stamps(table.labels, rows) if named else None)
+        labels, given = table.labels, self._options.rate is not None
+        if not any(labels):
+            labels = next((h for h in self._headers if _names(h, labels, self._options)), labels)
+        stamps = find_stamps(labels, rows, given)
         rate_hz = (stamps and stamps.rate_hz) or self._options.rate
         if not rate_hz:
             raise InputError(
                 "These lines carry no time, so their rate is unknown. Give it with --rate HZ, "
                 "or have the sketch print millis() too, as in ECG:512,t:1234."
             )
-        columns = _columns(labels, any(table.labels), stamps, self._options)
+        columns = _columns(labels, stamps, self._options)
         channels = {s: Channel(labels[i] or f"column {i + 1}", i) for s, i in columns.items()}
         self.layout = Layout("Text lines", rate_hz, channels)
         self._table, self._evener = _Table(lines), stamps and Evener(stamps, rate_hz)
@@ -116,26 +118,31 @@ class _Table:
         return rows
 
 
+def _names(names: Sequence[str], columns: Sequence[str], options: SourceOptions) -> bool:
+    """Whether a line of words is these columns' header, and not a greeting."""
+    by_name = {w for w in (options.ecg, options.resp) if w and not w.isdecimal()} - {NO_CHANNEL}
+    wanted = options if by_name else SourceOptions()
+    try:
+        return len(names) == len(columns) and bool(choose(names, wanted, ""))
+    except InputError:
+        return False
+
+
 def _columns(
-    labels: Sequence[str], labelled: bool, stamps: Stamps | None, options: SourceOptions
+    labels: Sequence[str], stamps: Stamps | None, options: SourceOptions
 ) -> dict[Signal, int]:
-    """By name. Where no name helps, the first column is the ECG and the second respiration."""
+    """By name. With no names, or only one column, the ECG comes first and respiration second."""
     where = "The text on this port"
     data = [i for i in range(len(labels)) if not stamps or i != stamps.column]
-    try:
-        chosen = choose(labels, options, where)
-    except InputError:
-        if options.ecg not in (None, NO_CHANNEL) or options.resp not in (None, NO_CHANNEL):
-            raise
-        if labelled and len(data) > 1:
-            raise
-        chosen = {}
-    if chosen and any(labels):  # The other columns are named as something else.
-        return chosen
-    missing = [s for s in SIGNALS if s not in chosen and getattr(options, s) is None]
-    free = [i for i in data if i not in chosen.values()]
-    chosen |= dict(zip(missing, free, strict=False))
-    return chosen or choose(labels, options, where)
+    if any(labels):
+        try:
+            return choose(labels, options, where)
+        except InputError:
+            if len(data) > 1:
+                raise
+    # A belt alone, as with --resp-source, is in the first column.
+    usual = data[:1] * 2 if options.ecg == NO_CHANNEL and len(data) == 1 else data
+    return choose_inputs(labels, options, where, usual)
 
 
 def open_text(address: str, options: SourceOptions) -> Source:

@@ -1,0 +1,11 @@
+from contextlib import closing
+
+import pytest
+
+from .support import Wire
+
+
+@pytest.fixture
+def wire(tmp_path):
+    with closing(Wire(tmp_path / "port")) as opened:
+        yield opened
