@@ -62,6 +62,19 @@ def read_annotated(name):
     )
 
 
+@cache
+def recorded_noise(name, lead, *, held_out):
+    """Electrode (`em`) or muscle (`ma`) noise at 360 Hz.
+
+    The noise stress records hold every other two minutes of it from the fifth on. Those are held
+    out, and the detector is trained on the rest.
+    """
+    leads, rate_hz = read_leads(f"nstdb/{name}")
+    steps = np.diff(leads[lead])
+    t = np.arange(len(steps)) / rate_hz - LEARNING_S
+    return np.cumsum(steps[((t >= 0) & (t % 240 < 120)) == held_out])
+
+
 def nearest(t, among):
     """For each of `t`, the index of the nearest of `among`, which is sorted."""
     return np.searchsorted((among[1:] + among[:-1]) / 2, t)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from benchmarks.scoring import read_annotated, read_leads
+from benchmarks.scoring import read_annotated, recorded_noise
 
 RATE_HZ = 360
 LENGTH = 60 * RATE_HZ
@@ -30,8 +30,10 @@ def lesson(seed, names):
             ecg, beats_t = _arrest(rng, ecg, beats_t, stretch)
     else:
         ecg, beats_t = _drawn(rng)
-    size = np.median([np.ptp(ecg[max(0, i - 30) : i + 30]) for i in _indices(beats_t)])
-    ecg = ecg / size
+    ecg = ecg / _size(ecg, beats_t)
+    if rng.random() < 0.15:  # another focus takes over, or another lead is chosen
+        new, new_t = _drawn(rng) if rng.random() < 0.4 else _recorded(rng, names, 1.0, lead=0)
+        ecg, beats_t = _splice(rng, ecg, beats_t, new / _size(new, new_t), new_t)
     if rng.random() < 0.2:
         ecg = _change_gain(rng, ecg)
     if rng.random() < 0.08:  # the lead is off, and picks up noise
@@ -43,6 +45,20 @@ def lesson(seed, names):
 
 def _between(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _size(ecg, beats_t):
+    return np.median([np.ptp(ecg[max(0, i - 30) : i + 30]) for i in _indices(beats_t)])
+
+
+def _splice(rng, ecg, beats_t, new, new_t):
+    last, first = rng.integers(len(beats_t) // 2 + 1), rng.integers(len(new_t) // 3 + 1)
+    end, start = _indices(beats_t[last] + 0.12), max(0, _indices(new_t[first] - 0.12))
+    pause = np.full(int(_between(rng, 0.2, 4) * RATE_HZ), ecg[min(end, LENGTH - 1)])
+    new = (new[start:] - new[start]) * _between(rng, 0.5, 2.5) + pause[0]
+    new_t = new_t[first:] + (end + len(pause) - start) / RATE_HZ
+    ecg = np.concatenate([ecg[:end], pause, new, np.full(LENGTH, new[-1])])[:LENGTH]
+    return ecg, np.concatenate([beats_t[: last + 1], new_t[new_t < LENGTH / RATE_HZ - 0.01]])
 
 
 def _indices(t):
@@ -103,13 +119,13 @@ def _complex(rng, width_s, period_s):
 def _drawn(rng):
     """What the recordings lack: extreme rates, tall T waves, block, and asystole."""
     period_s = _between(rng, 0.22, 2.6) if rng.random() < 0.6 else _between(rng, 0.6, 1.1)
-    width_s = _between(rng, 0.005, 0.014 if rng.random() < 0.75 or period_s < 0.4 else 0.032)
+    width_s = _between(rng, 0.005, 0.014)
+    if period_s > 0.4 and rng.random() < 0.25:
+        width_s = rng.uniform(0.014, 0.035)
     usual = _complex(rng, width_s, period_s)
-    ectopic, ectopic_size = (
-        _complex(rng, _between(rng, 0.015, 0.035), period_s),
-        rng.uniform(0.6, 3),
-    )
-    ectopic_size *= rng.choice([-1, 1])
+    run_period_s = rng.uniform(0.27, 0.6)
+    ectopic = _complex(rng, _between(rng, 0.013, 0.032), run_period_s)
+    ectopic_size = _between(rng, 0.4, 3) * rng.choice([-1, 1])
     p_width_s = max(rng.uniform(0.016, 0.032) * min(1, np.sqrt(period_s / 0.7)), 1.7 * width_s)
     p_wave = (-rng.uniform(0.13, 0.22) * min(1, np.sqrt(period_s)), p_width_s, rng.uniform(0, 0.3))
     ectopy, block = rng.choice([0, 0, 0.03, 0.3]) * (period_s > 0.45), rng.choice([0] * 7 + [0.3])
@@ -123,15 +139,19 @@ def _drawn(rng):
         if max(arrest.start, 5 * RATE_HZ) < t * RATE_HZ < arrest.stop or rng.random() < block:
             _draw(ecg, t, [p_wave], lone_p)
         elif beats_t and rng.random() < ectopy:
-            beats_t.append(max(beats_t[-1] + 0.27, t - rng.uniform(0.1, 0.5) * period_s))
-            _draw(ecg, beats_t[-1], ectopic, ectopic_size)
+            first_t = max(beats_t[-1] + 0.27, t - rng.uniform(0.1, 0.5) * period_s)
+            for i in range(rng.integers(2, 15) if rng.random() < 0.2 else 1):
+                beats_t.append(first_t + i * run_period_s + rng.normal(0, 0.008))
+                _draw(ecg, beats_t[-1], ectopic, ectopic_size * rng.uniform(0.8, 1.2))
+            t = max(t, beats_t[-1])
         else:
             beats_t.append(t)
             _draw(ecg, t, [p_wave, *usual], 1 + 0.15 * breath)
         pace = 1 if t < change_t else 0.6 if period_s > 0.7 else 1.7
         t += max(0.21, pace * period_s * (1 + depth * breath + rng.normal(0, scatter)))
         t = max(t, beats_t[-1] + 0.21) if beats_t else t
-    return ecg + rng.normal(0, _between(rng, 0.0003, 0.04), LENGTH), np.array(beats_t)
+    beats_t = np.array([t for t in beats_t if t < LENGTH / RATE_HZ - 0.01])
+    return ecg + rng.normal(0, _between(rng, 0.0003, 0.04), LENGTH), beats_t
 
 
 def _draw(ecg, t, waves, size):
@@ -148,11 +168,16 @@ def _change_gain(rng, ecg):
 
 
 def _noise(rng):
-    """Noise of unit size. The first channels of `em` and `ma` are left for the benchmarks."""
+    """Noise of unit size."""
     kind = rng.random()
-    if kind < 0.8:
-        leads, _ = read_leads("nstdb/em" if kind < 0.55 else "nstdb/ma")
-        noise = _cut(rng, leads[1], _between(rng, 0.65, 1.3))[0][:: rng.choice([-1, 1])]
+    if kind < 0.75:
+        name, lead = ("em", 0) if kind < 0.45 else ("em", 1) if kind < 0.55 else ("ma", kind < 0.65)
+        noise = recorded_noise(name, int(lead), held_out=False)
+        noise = _cut(rng, noise, _between(rng, 0.7, 1.3))[0][:: rng.choice([-1, 1, 1])]
+    elif kind < 0.85:  # knocks
+        noise = np.zeros(LENGTH)
+        for t in rng.uniform(0, 59, rng.integers(20, 200)):
+            _draw(noise, t, [(0, _between(rng, 0.012, 0.1), 1)], rng.normal())
     else:
         noise = signal.lfilter([1], [1, -rng.choice([0, 0.5, 0.9])], rng.normal(size=LENGTH))
     noise = signal.lfilter([1, -1], [1, -0.98], noise - noise[0])
@@ -162,7 +187,7 @@ def _noise(rng):
 def _spoil(rng, ecg):
     t = np.arange(LENGTH) / RATE_HZ
     if rng.random() < 0.5:
-        span = _span(rng, 2, 90)
+        span = _span(rng, 3, 200)
         ecg[span] += _noise(rng)[span] * _between(rng, 0.03, 0.9)
     if rng.random() < 0.2:  # pops and steps of an electrode
         for _ in range(rng.integers(1, 8)):

@@ -1,13 +1,15 @@
 """From candidates to beats: which are taken, where they are marked and what they are called."""
 
+import math
 from typing import get_args
 
 from ...events import Label
 from ...jit import kernel
+from ...signals import Floats
 from . import Record
 from .rhythm import note_beat, premature
-from .scorer import FIRST_LOOK, SECOND_LOOK, look_at
-from .shapes import REACH, align, blend, main_wave, resize, restart, tip_near
+from .scorer import FIRST_LOOK, look_at
+from .shapes import REACH, align, blend, cut_out, misfit, main_wave, resize, restart, tip_near
 from .trace import MASK, RATE_HZ, largest
 
 LABELS: tuple[Label, ...] = get_args(Label)
@@ -15,7 +17,8 @@ NORMAL, ECTOPIC, DOUBTFUL = map(LABELS.index, ("normal", "ectopic", "doubtful"))
 
 _HOPELESS, _LIKELY, _SURE, _CERTAIN = 0.02, 0.5, 0.9, 0.98
 _ALIKE = 0.8
-_VOTES = 6
+_EARLY = 0.1
+_VOTES, _VOTES_IF_WIDER = 5, 30
 
 
 @kernel()
@@ -62,54 +65,53 @@ def judge(state: Record, at: int, ahead: int) -> tuple[bool, float, int]:
 
 @kernel()
 def _take(state: Record, look: Record) -> tuple[float, int]:
-    trace, usual = state.trace, state.shapes[state.usual]
-    sure = look.chance > _SURE and not state.gap_start - REACH < look.at < state.resumed + REACH
+    trace, rhythm, usual = state.trace, state.rhythm, state.shapes[state.usual]
+    whole = not state.gap_start - REACH < look.at < state.resumed + REACH
+    sure = whole and look.chance > _SURE
     if not usual.beats:
         restart(usual, trace, look.at)
         look.usual_at, look.usual_likeness = look.at, 1.0
-    at, likeness = float(look.usual_at), look.usual_likeness
-    if likeness > 0.5:
-        at, likeness = align(usual, trace, look.usual_at)
-    early = look.at - state.rhythm.last < 0.85 * state.rhythm.period
-    label = _label(state, look, likeness, early) if sure else DOUBTFUL
-    if likeness > _ALIKE:
+    at, likeness = align(usual, trace, look.usual_at)
+    cut_out(trace, at, state.wave)
+    earliness = 1 - (look.at - rhythm.last) / (rhythm.sinus_period or rhythm.period)
+    early = earliness > _EARLY
+    odd = likeness < 0.6 or _oddness(usual, look, state.wave, early) > 1
+    label = NORMAL if sure else DOUBTFUL
+    if odd or premature(rhythm, look.at):
+        clear = sure or (whole and state.trust > 0.7)
+        label = ECTOPIC if clear and look.noise < 0.2 and usual.beats >= 3 else DOUBTFUL
+    if not odd or (likeness > _ALIKE and not sure):
         mark, moved = _mark(state, usual, at, sure)
         label = DOUBTFUL if moved else label
         if sure:
-            _learn(usual, trace, look, at, likeness, label == NORMAL)
-            state.votes = max(0, state.votes - (not early))
+            _learn(usual, look, state.wave, likeness)
+            state.votes = state.votes * (1 if early else 0.5)
     else:
         mark = _take_other(state, look, sure, early)
-    mark = max(mark, state.rhythm.last + REACH)
-    note_beat(state.rhythm, mark, sure, likeness > _ALIKE and label != DOUBTFUL)
+    mark = max(mark, rhythm.last + REACH)
+    note_beat(rhythm, mark, sure, sure and not odd)
     state.last_height, state.last_chance = look.height, look.chance
     state.trust += 0.25 * (sure - state.trust)
     return mark, label
 
 
 @kernel()
-def _label(state: Record, look: Record, likeness: float, early: bool) -> int:
-    """A beat is of another origin if it differs by more than noise and breathing explain."""
-    usual = state.shapes[state.usual]
-    allowed = 3 * (1 - usual.likeness) + 8 * look.noise**2
-    widening = (look.swing / usual.swing) / (look.fine / usual.fine)
+def _oddness(usual: Record, look: Record, wave: Floats, early: bool) -> float:
+    """How a beat differs from the usual ones, against what noise and breathing explain."""
+    swing, fine = math.log(look.swing / usual.swing), math.log(look.fine / usual.fine)
+    difference = misfit(usual, wave) + 0.25 * (swing - fine) ** 2
     if early:
-        odd = 1 - likeness > min(0.3, 0.03 + allowed) or (widening > 1.4 and look.noise < 0.08)
-    else:
-        odd = 1 - likeness > min(0.4, 0.12 + allowed)
-    if odd or likeness <= _ALIKE or premature(state.rhythm, look.at):
-        return DOUBTFUL if look.noise > 0.15 or usual.beats < 3 else ECTOPIC
-    return NORMAL
+        difference += 0.08 * (swing**2 + fine**2)
+    allowed = 4 * usual.misfit + 3 * look.noise**2 + (0.02 if early else 0.12)
+    return float(difference / min(allowed, 0.5))
 
 
 @kernel()
-def _learn(
-    shape: Record, trace: Record, look: Record, at: float, likeness: float, typical: bool
-) -> None:
+def _learn(shape: Record, look: Record, wave: Floats, likeness: float) -> None:
     resize(shape, look.height, look.fine, look.swing)
-    shape.likeness += (0.08 if typical else 0.01) * (likeness - shape.likeness)
-    if typical or shape.beats < 3:
-        blend(shape, trace, at)
+    shape.likeness += 0.08 * (likeness - shape.likeness)
+    shape.misfit += 0.08 * (min(misfit(shape, wave), 4 * shape.misfit + 0.01) - shape.misfit)
+    blend(shape, wave)
 
 
 @kernel()
@@ -120,12 +122,15 @@ def _take_other(state: Record, look: Record, sure: bool, early: bool) -> float:
         return _main_tip(state, look.at)[0]
     if look.other_likeness > _ALIKE:
         at, likeness = align(other, trace, look.other_at)
-        _learn(other, trace, look, at, likeness, True)
+        cut_out(trace, at, state.wave)
+        _learn(other, look, state.wave, likeness)
     else:
         restart(other, trace, look.at)
         at = float(look.at)
-    state.votes += not early
-    needed = min(_VOTES, state.shapes[state.usual].beats)
+    state.votes += 0.1 if early else 1
+    usual = state.shapes[state.usual]
+    wider = other.swing / other.fine > 1.2 * usual.swing / usual.fine
+    needed = min(_VOTES_IF_WIDER if wider else _VOTES, usual.beats - 1)
     if state.votes >= needed and 2 * other.beats >= needed:
         state.usual, state.votes = 1 - state.usual, 0
     return _mark(state, other, at, sure)[0]

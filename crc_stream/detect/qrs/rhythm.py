@@ -18,6 +18,7 @@ RHYTHM = record(
     count=int,
     sinus=(float, _KEPT),  # intervals between two beats of the usual shape
     sinus_count=int,
+    sinus_period=float,  # follows their median
     was_usual=bool,
 )
 
@@ -36,6 +37,10 @@ def note_beat(rhythm: Record, at: float, sure: bool, usual: bool) -> None:
         if usual and rhythm.was_usual:
             rhythm.sinus[rhythm.sinus_count % _KEPT] = interval
             rhythm.sinus_count += 1
+            share = max(0.2, 1 / rhythm.sinus_count)
+            rhythm.sinus_period += share * (
+                min(interval, 1.3 * rhythm.period) - rhythm.sinus_period
+            )
     rhythm.before_last, rhythm.last, rhythm.was_usual = rhythm.last, at, usual
     if sure:
         rhythm.last_sure = at

@@ -19,8 +19,8 @@ from .quality import (
 )
 from .rhythm import RHYTHM
 from .scorer import FIRST_LOOK, KEPT, LOOK, NARROW, NETWORK, SECOND_LOOK, WIDE
-from .shapes import SHAPE
-from .trace import BLOCK, DELAY, MASK, RATE_HZ, TRACE, close_block, extend
+from .shapes import SHAPE, WAVE
+from .trace import BLOCK, MASK, RATE_HZ, TRACE, close_block, extend
 
 _QUEUE, _ROOM = 8, 256
 _LARGEST = 1e100  # beyond this, squares overflow
@@ -57,8 +57,9 @@ STATE = record(
     narrow=(np.float32, NARROW),
     # Beats.
     shapes=(SHAPE, 2),
+    wave=(float, WAVE),  # of the beat in hand
     usual=int,
-    votes=int,  # for the other shape
+    votes=float,  # for the other shape
     rhythm=RHYTHM,
     last_height=float,
     last_chance=float,

@@ -3,22 +3,25 @@
 import math
 
 from ...jit import kernel
+from ...signals import Floats
 from . import Record, record
 from .trace import BAND_LAG, MASK, largest, swing, vertex
 
-_BEFORE, _LENGTH = 16, 32
-_AFTER = _LENGTH - _BEFORE
+_HALF_SLOPES, _HALF_WAVE = 16, 22
+WAVE = 2 * _HALF_WAVE
 REACH = 20
 """How far from its largest bend a complex extends."""
 
 SHAPE = record(
-    slopes=(float, _LENGTH),  # of unit length, around the complex's largest bend
+    wave=(float, WAVE),  # around the complex's largest bend; mean 0 and length 1
+    slopes=(float, 2 * _HALF_SLOPES),  # of its middle; length 1
     sign=float,  # of that bend
     beats=int,
     height=float,  # in the band
     fine=float,
     swing=float,
     likeness=float,  # of its own beats, on average
+    misfit=float,  # likewise
     polarity=float,  # of the wave that is marked; 0 until chosen
     mark=float,  # from the bend to that wave
     outgrown=int,  # times in a row that another wave was much larger
@@ -29,8 +32,8 @@ SHAPE = record(
 def likeness_at(shape: Record, trace: Record, at: int) -> float:
     """Correlation of slopes, to which the baseline makes little difference."""
     product = power = 0.0
-    for k in range(_LENGTH):
-        i = at - _BEFORE + k
+    for k in range(2 * _HALF_SLOPES):
+        i = at - _HALF_SLOPES + k
         slope = trace.smooth[(i + 1) & MASK] - trace.smooth[(i - 1) & MASK]
         product += slope * shape.slopes[k]
         power += slope * slope
@@ -43,7 +46,7 @@ def match(shape: Record, trace: Record, at: int, ahead: int) -> tuple[int, float
     best_at, best = at, 0.0
     band, sign = trace.band, shape.sign
     least = 0.4 * abs(band[at & MASK])
-    for i in range(at - REACH, at + min(REACH, ahead + BAND_LAG - _AFTER) + 1):
+    for i in range(at - REACH, at + min(REACH, ahead + BAND_LAG - _HALF_WAVE - 1) + 1):
         bend = sign * band[i & MASK]
         if bend > least and sign * band[(i - 1) & MASK] < bend >= sign * band[(i + 1) & MASK]:
             likeness = likeness_at(shape, trace, i)
@@ -61,7 +64,7 @@ def align(shape: Record, trace: Record, at: int) -> tuple[float, float]:
         if before > here:
             at -= 1
             before, here, after = likeness_at(shape, trace, at - 1), before, here
-        elif after > here and at + 2 + _AFTER <= trace.now + BAND_LAG:
+        elif after > here and at + 2 + _HALF_WAVE <= trace.now + BAND_LAG:
             at += 1
             before, here, after = here, after, likeness_at(shape, trace, at + 1)
     if here < max(before, after):
@@ -79,32 +82,57 @@ def sizes(trace: Record, at: int) -> tuple[float, float, float]:
 
 @kernel()
 def restart(shape: Record, trace: Record, at: int) -> None:
-    shape.beats, shape.polarity, shape.likeness = 0, 0.0, 0.95
+    shape.beats, shape.polarity, shape.likeness, shape.misfit = 0, 0.0, 0.95, 0.03
     shape.sign = math.copysign(1.0, trace.band[at & MASK])
     shape.height, shape.fine, shape.swing = sizes(trace, at)
-    blend(shape, trace, float(at))
+    cut_out(trace, float(at), shape.wave)
+    blend(shape, shape.wave)
 
 
 @kernel(fastmath=True)
-def blend(shape: Record, trace: Record, at: float) -> None:
-    shape.beats += 1
-    share = max(1 / shape.beats, 0.08)
+def _normalise(values: Floats) -> None:
+    power = 1e-300
+    for k in range(len(values)):
+        power += values[k] ** 2
+    scale = 1 / math.sqrt(power)
+    for k in range(len(values)):
+        values[k] *= scale
+
+
+@kernel(fastmath=True)
+def cut_out(trace: Record, at: float, wave: Floats) -> None:
+    """Copy a complex in the form of a template's wave."""
     whole = math.floor(at)
-    part, smooth = at - whole, trace.smooth
-    power = 0.0
-    for k in range(_LENGTH):
-        i = whole - _BEFORE + k
-        power += (smooth[(i + 1) & MASK] - smooth[(i - 1) & MASK]) ** 2
-    scale, power = share / math.sqrt(power + 1e-300), 0.0
-    for k in range(_LENGTH):
-        i = whole - _BEFORE + k
-        slope = (1 - part) * (smooth[(i + 1) & MASK] - smooth[(i - 1) & MASK])
-        slope += part * (smooth[(i + 2) & MASK] - smooth[i & MASK])
-        shape.slopes[k] = (1 - share) * shape.slopes[k] + scale * slope
-        power += shape.slopes[k] ** 2
-    scale = 1 / math.sqrt(power + 1e-300)
-    for k in range(_LENGTH):
-        shape.slopes[k] *= scale
+    part, total = at - whole, 0.0
+    for k in range(WAVE):
+        i = whole - _HALF_WAVE + k
+        wave[k] = (1 - part) * trace.smooth[i & MASK] + part * trace.smooth[(i + 1) & MASK]
+        total += wave[k]
+    for k in range(WAVE):
+        wave[k] -= total / WAVE
+    _normalise(wave)
+
+
+@kernel(fastmath=True)
+def misfit(shape: Record, wave: Floats) -> float:
+    """One minus the correlation of the waves, which shows a widened complex as slopes do not."""
+    product = 0.0
+    for k in range(WAVE):
+        product += shape.wave[k] * wave[k]
+    return 1 - product
+
+
+@kernel(fastmath=True)
+def blend(shape: Record, wave: Floats) -> None:
+    shape.beats += 1
+    share = max(1 / shape.beats, 0.06)
+    for k in range(WAVE):
+        shape.wave[k] += share * (wave[k] - shape.wave[k])
+    _normalise(shape.wave)
+    for k in range(2 * _HALF_SLOPES):
+        i = _HALF_WAVE - _HALF_SLOPES + k
+        shape.slopes[k] = shape.wave[i + 1] - shape.wave[i - 1]
+    _normalise(shape.slopes)
 
 
 @kernel()
@@ -123,9 +151,9 @@ def main_wave(trace: Record, at: int, polarity: float) -> tuple[int, float]:
     tip, height = at, 0.0
     for i in range(at - REACH, at + REACH + 1):
         here = polarity * smooth[i & MASK]
-        if polarity * smooth[(i - 1) & MASK] < here >= polarity * smooth[(i + 1) & MASK]:
-            if here - polarity * baseline > height:
-                tip, height = i, here - polarity * baseline
+        turns = polarity * smooth[(i - 1) & MASK] < here >= polarity * smooth[(i + 1) & MASK]
+        if turns and here - polarity * baseline > height:
+            tip, height = i, here - polarity * baseline
     return tip, height
 
 
