@@ -156,5 +156,6 @@ class Lane:
     def _timed(self, findings: list[Finding]) -> list[Timed]:
         time = self._axis.time
         return [
-            Timed(time(f.decided), self._signal, time(f.at) - self._delay_s, f) for f in findings
+            Timed(time(int(f.decided)), self._signal, time(float(f.at)) - self._delay_s, f)
+            for f in findings
         ]

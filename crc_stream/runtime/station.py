@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 1.2
 _LONG_BATCH_S = 0.1
-_TRACE_S = 40.0  # what a display shows of a demo's past
+_TRACE_S = 64.0  # what a display shows of a demo's past
 
 
 class Station:
