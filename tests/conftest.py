@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import tempfile
 import uuid
@@ -17,6 +18,9 @@ _config.write_text(
     Path(__file__).with_name("lsl_api.cfg").read_text() + f"SessionID = {uuid.uuid4().hex}\n"
 )
 os.environ["LSLAPICFG"] = str(_config)
+
+# Run in the background, we and our children would ignore the Ctrl-C that tests send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "steady",
