@@ -272,7 +272,7 @@ class SampleClock:
             return
         if lost := self._hidden_loss(step_s):
             self._gap_count = self._count
-            level = next(i for i, s in enumerate(late_s) if s <= step_s + self._tolerance_s)
+            level = self._after_backlog(blocks, late_s, step_s)
             counted = next((i for i, block in enumerate(blocks) if block.lost), None)
             if counted is not None and counted <= level:
                 for block in blocks[:counted]:
@@ -285,6 +285,14 @@ class SampleClock:
         else:
             self._guide.move(step_s)
         self._queue.extendleft(reversed(blocks))
+
+    def _after_backlog(self, blocks: list[Block], late_s: list[float], step_s: float) -> int:
+        """The first block that is no later than the head of an ordinary burst would be."""
+        limit_s = step_s + self._tolerance_s
+        level = next(i for i, s in enumerate(late_s) if s <= limit_s)
+        pauses_s = np.diff([block.arrival for block in blocks[level:]])
+        limit_s += min(float(pauses_s.max(initial=0)), _CONFIRM_S)
+        return next(i for i, s in enumerate(late_s) if s <= limit_s)
 
     def _relearn(self, why: str, blocks: list[Block]) -> None:
         self._out.append(Notice(f"{self._name} {why}. Nothing is measured across that."))

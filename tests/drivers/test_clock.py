@@ -90,9 +90,12 @@ def test_a_hole_is_a_gap_of_its_length(stamp, at_s):
     assert not any(chunk.jump for chunk in chunks)
 
 
-def test_one_lost_burst_is_a_gap():
-    blocks = Device(130, block=73, jitter_s=0.015).blocks(60)
-    chunks = chunks_in(feed(SampleClock(130), blocks[:50] + blocks[51:], on_arrival))
+@pytest.mark.parametrize("reads", [1, 8])
+def test_one_lost_burst_is_a_gap(reads):
+    bursts = Device(130, block=73, jitter_s=0.015).blocks(60)
+    del bursts[50]
+    blocks = [(part, at) for x, at in bursts for part in np.array_split(x, reads)]
+    chunks = chunks_in(feed(SampleClock(130), blocks, on_arrival))
     assert gaps_s(chunks) == pytest.approx([73 / 130], abs=0.03)
 
 
