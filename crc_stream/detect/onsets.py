@@ -30,7 +30,7 @@ class OnsetDetector:
                 f"Respiration sampled at {rate_hz:g} Hz is too slow to show breaths: it needs "
                 f"{LOWEST_RATE_HZ:g} Hz or more. Check --rate, or leave it out with --resp none."
             )
-        self._rate_hz, self._sensor = rate_hz, settings.resp_sensor
+        self._rate_hz, self._sensor = float(rate_hz), settings.resp_sensor
         self._slowest_heart = 2 * CELL_HZ / PROFILES[settings.profile].resp_lowpass_hz
         trace = new_trace(rate_hz, -1.0 if self._sensor == "co2" else 1.0)
         self._records = trace, new_quality(settings), new_trigger(settings)
@@ -63,10 +63,10 @@ class OnsetDetector:
             self._state = int(self._quality["state"])
             found.append(self._condition(float(self._quality["since"]), now))
         if news & _FIRED and (onset := self._time_onset()) is not None:
-            found.append(Inspiration(min((onset + 0.5) / CELL_HZ * self._rate_hz, now), now))
+            found.append(Inspiration(min((onset + 0.5) / CELL_HZ * self._rate_hz, float(now)), now))
             whole = self._onset > max(self._trigger["from_cell"], onset - 30 * CELL_HZ)
             if whole and self._polarity.add(self._cells(int(self._onset), int(onset) + 1)):
-                found.append(self._condition(now, now))
+                found.append(self._condition(float(now), now))
             self._onset = onset
         if news & _OVERDUE:
             self._look_for_rhythm()
@@ -95,7 +95,7 @@ class OnsetDetector:
                 calm = self._without_ripple(self._cells(end - resp_ripple.CELLS, end), period)
                 cells[-len(calm) :] = calm[-len(cells) :]
             onset = self._foot(cells, depth, period)
-        return first + max(onset, 0.0)
+        return first + max(float(onset), 0.0)
 
     def _is_step(self, cells: Floats, depth: float) -> bool:
         """A sensor that comes off jumps. Flow and CO2 may too, but not beyond a breath's size."""
@@ -105,7 +105,7 @@ class OnsetDetector:
     def _look_for_rhythm(self) -> None:
         s, end = self._trigger, int(self._trace["cells"])
         old = resp_rhythm.Rhythm(float(s["usual_rise"]), float(s["period"]))
-        first = int(max(s["from_cell"], s["fired_at"] + old.period / 2, end - resp_rhythm.LONGEST))
+        first = int(max(s["from_cell"], s["fired_at"] + old.period, end - resp_rhythm.LONGEST))
         if end - first < resp_rhythm.SHORTEST:
             return
         fired_at = int(s["fired_at"])

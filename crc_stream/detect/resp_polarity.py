@@ -7,10 +7,13 @@ import numpy as np
 from ..settings import RespSensor
 from ..signals import Floats
 from .resp_timing import moving_mean
+from .resp_trace import CELL_HZ
 
-_FEWEST, _MOST = 8, 24
+_FEWEST, _MOST = 10, 30
 """Breaths to judge by."""
-_REVERSED_BELOW, _UPRIGHT_ABOVE = -0.055, -0.01
+_REVERSED_BELOW, _UPRIGHT_ABOVE = -0.055, -0.02
+_SHORTEST_CAPNOGRAM = 1.5 * CELL_HZ
+"""Quicker breaths are all edge and no plateau."""
 
 
 class Polarity:
@@ -26,7 +29,7 @@ class Polarity:
         self._recent.append(self._uprightness(breath - breath[0]))
         if len(self._recent) < _FEWEST:
             return False
-        usual = sorted(self._recent)[len(self._recent) // 2]
+        usual = sorted(self._recent)[2 * len(self._recent) // 3]  # two breaths in three must agree
         before = self.inverted
         self.inverted = usual < (_UPRIGHT_ABOVE if before else _REVERSED_BELOW)
         return self.inverted != before
@@ -47,10 +50,16 @@ def _of_flow(breath: Floats) -> float:
 
 
 def _of_co2(breath: Floats) -> float:
-    """Fresh gas, at the top here, is level; exhaled gas goes on gaining CO2."""
-    levels = np.sort(_scaled(moving_mean(breath, 0.04 * len(breath))))
-    inner = len(levels) // 5
-    return 2.5 * float(levels[inner] - (1 - levels[-1 - inner]))
+    """Fresh gas, at the top here, is level, while exhaled gas goes on gaining CO2."""
+    level = _scaled(breath)
+    fresh, exhaled = (_creep(level[side]) for side in (level > 0.5, level <= 0.5))
+    return 8 * (2 * abs(exhaled) - fresh) if len(breath) > _SHORTEST_CAPNOGRAM else 0.0
+
+
+def _creep(phase: Floats) -> float:
+    """How much a phase climbs between its edges."""
+    n = len(phase) // 5
+    return float(phase[-2 * n : -n].mean() - phase[-3 * n : -2 * n].mean()) * 2 if n else 0.0
 
 
 def _scaled(values: Floats) -> Floats:

@@ -64,10 +64,12 @@ def judge(q: Record, trace: Record, trigger: Record, i: int) -> None:
     now = trace.samples - 1.0
     if trace.lost:
         state, since = MISSING, trace.last_at + 1.0
-    elif q.run_s >= _FLAT_S and (q.state == FLAT or _is_flat(q, trigger, i)):
+    elif q.run_s >= _FLAT_S and (q.state == FLAT or _is_flat(q, trace, trigger)):
         state, since = FLAT, float(q.run_from)
+    elif q.state == MISSING and not trace.moved and q.run_s < _FLAT_S:
+        return  # nothing shows yet that a sensor is there
     elif q.noisy:
-        state, since = NOISY, now - 0.5 * trace.rate_hz
+        state, since = NOISY, now - 0.7 * trace.rate_hz
     else:
         state, since = CLIPPED if i < q.clipped_until else GOOD, now
     if state != q.state:
@@ -75,13 +77,20 @@ def judge(q: Record, trace: Record, trigger: Record, i: int) -> None:
 
 
 @kernel()
-def _is_flat(q: Record, trigger: Record, i: int) -> bool:
-    if trigger.breaths == 0:
-        return not trigger.rising or q.run_s >= _LONGEST_PLATEAU_S / 2
+def _is_flat(q: Record, trace: Record, trigger: Record) -> bool:
+    """Plateaus are given time: those of a clipped breath, and a coarse capnogram's."""
+    if not trace.moved:
+        return True
     # A capnograph reads exactly zero for as long as nobody exhales. Its trace is upside down here.
-    if q.capnogram and trigger.rising and abs(q.run_value - trigger.peak) < 0.1 * trigger.depth:
+    at_top = trigger.rising and abs(q.run_value - trigger.peak) < 0.1 * trigger.depth
+    if q.capnogram and at_top and trace.entry <= 1.2 * trigger.depth:
         return False
-    limit_s = trigger.period / CELL_HZ
+    if abs(trace.entry) > 0.5 * trigger.depth:
+        limit_s = _FLAT_S
+    elif q.capnogram or trigger.breaths < 3:
+        limit_s = _LONGEST_PLATEAU_S
+    else:
+        limit_s = trigger.period / CELL_HZ
     for side in range(2):
         if q.run_value == q.rails[side]:
             limit_s = max(limit_s, 2 * q.plateaus_s[side])

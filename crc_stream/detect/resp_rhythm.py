@@ -25,12 +25,12 @@ class Rhythm(NamedTuple):
 
 def new_rhythm(quiet: Floats, before: Floats, old: Rhythm, slowest_heart: float) -> Rhythm | None:
     """The breathing in the cells that gave no onset, given the last cells that did."""
-    found = _steady_rhythm(quiet)
+    found = _steady_rhythm(quiet) or _steady_rhythm(quiet[-LONGEST // 2 :])
     if found is None or found.period > min(0.7 * old.period, slowest_heart):
         return found
     # As quick as a heart. Ripple was there all along; a change to panting was not.
     grown = _ripple(quiet, found.period) > 2 * _ripple(before, found.period)
-    return found if grown and found.depth > 0.15 * old.depth else None
+    return found if grown and found.depth > 0.2 * old.depth else None
 
 
 def _steady_rhythm(cells: Floats) -> Rhythm | None:
@@ -45,11 +45,11 @@ def _steady_rhythm(cells: Floats) -> Rhythm | None:
     likeness = np.correlate(x, x, "full")[n - 1 :] / np.arange(n, 0, -1) / np.mean(x * x)
     lags = np.arange(2, n // 3)
     peaks = (likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])
-    lags = lags[peaks & (np.minimum.accumulate(likeness)[lags] < -0.3)]
+    lags = lags[peaks]
     if not len(lags):
         return None
-    lag = lags[np.argmax(likeness[lags] >= likeness[lags].max() - 0.25)]
-    if likeness[lag] < 0.65 or likeness[2 * lag] < 0.4:
+    lag = lags[np.argmax(likeness[lags] >= likeness[lags].max() - 0.25)]  # not a multiple
+    if likeness[lag] < 0.7 or likeness[2 * lag] < 0.5 or likeness[:lag].min() > -0.3:
         return None
     return Rhythm(float(high - low), float(lag * _THIN))
 

@@ -94,7 +94,7 @@ def co2_onset(cells: Floats, depth: float, period: float) -> float:
 
 
 def _denoised(cells: Floats, wanted: float) -> Floats:
-    """Smoothed no more than noise calls for and the edge allows, or it would seem to start early."""
+    """Smoothed only as far as noise asks and the edge allows, or it would seem to start early."""
     bends = np.sort(np.abs(cells[4:] - 2 * cells[2:-2] + cells[:-4]))
     noise = bends[len(bends) // 2]
     low = int(np.argmin(cells))

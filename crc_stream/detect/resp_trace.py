@@ -30,7 +30,9 @@ TRACE = np.dtype(
         ("last", "f8"),  # the last finite sample
         ("last_at", "i8"),
         ("same_from", "i8"),  # the first sample that had its value
+        ("entry", "f8"),  # the step that led to that value
         ("lost", "?"),  # too many have been missing to bridge
+        ("moved", "?"),  # it has had more than one value
         ("reached", "f8"),  # in cells
         ("area", "f8"),  # of the cell being filled
         ("slope", "f8"),
@@ -63,10 +65,11 @@ def add_sample(trace: Record, sample: float) -> None:
             _draw_line(trace, trace.last, trace.last, at)
         return
     if trace.lost or x != trace.last:
-        trace.same_from = at
+        trace.same_from, trace.entry = at, 0.0 if trace.lost else x - trace.last
     if trace.lost:
         trace.lost, trace.last = False, x
     slope = x - trace.last
+    trace.moved |= slope != 0
     # The mean size of a second difference of white noise is 1.95 standard deviations.
     weight = 1 / min(at + 1, 1 + 3 * trace.rate_hz)
     trace.noise += weight * (abs(slope - trace.slope) / 1.95 - trace.noise)

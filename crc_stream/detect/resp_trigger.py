@@ -37,7 +37,7 @@ TUNINGS: dict[RespSensor, Tuning] = {
     "volume": Tuning(0.18, 0.7, 0.16, 0.4, 0.22, 1.0, 0.5),
     "flow": Tuning(0.12, 0.5, 0.14, 0.25, 0.3, 0.4, 0.5, from_zero=True),
     # Clefts and cardiogenic oscillations are deep, but a true inspiration goes all the way.
-    "co2": Tuning(0.08, 0.3, 0.5, 0.6, 0.35, 0.0, 2.0, bounded=True),
+    "co2": Tuning(0.08, 0.3, 0.65, 0.6, 0.3, 0.0, 2.0, bounded=True),
 }
 
 _MEMORY = 5
@@ -64,6 +64,7 @@ TRIGGER = np.dtype(
         ("turn_at", "i8"),
         ("direction", "f8"),
         ("rising", "?"),
+        ("counts", "?"),  # the present rise is taken for a breath
         ("peak", "f8"),
         ("peak_at", "i8"),  # the last rise had ended by here
         ("trough", "f8"),
@@ -138,16 +139,16 @@ def fires(s: Record, trace: Record, i: int) -> bool:
     hasty = s.fired_at > 0 and i - s.fired_at < s.quickest and i < s.began + _PROBATION
     s.rising, s.peak, s.fired_at = True, level, i
     # A rise that was under way when the signal came back has no known start.
-    return bool(s.trough_at > first and not hasty and i > s.began + _WARM_UP)
+    s.counts = s.trough_at > first and not hasty and i > s.began + _WARM_UP
+    return bool(s.counts)
 
 
 @kernel()
 def _rise_needed(s: Record, trace: Record, i: int) -> float:
     phase, fall = (i - s.fired_at) / s.period, s.peak - s.trough
-    if s.bounded:  # a shallow exhalation leaves less CO2 to wash out
-        share = s.least_rise * (1 + min(fall / max(s.depth, 1e-300), 1.0)) / 2
-    else:  # an overdue breath may be a shallow one
-        share = s.least_rise * (1 - 0.6 * min(max(phase - 1, 0.0), 0.5))
+    share = s.least_rise * (1 - 0.6 * min(max(phase - 1, 0.0), 0.5))  # late may mean shallow
+    if s.bounded and fall < s.depth:  # a shallow exhalation leaves less CO2 to wash out
+        share *= max(fall / s.depth, s.fall)
     fallen = min(fall / min(s.depth, s.last_rise), 1.0) if s.last_rise > 0 else 1.0
     needed = _above_ripple(s, share * s.depth)
     needed *= (1 + 2 * s.wariness * max(1 - phase / 0.8, 0.0)) * (1 + s.wariness * (1 - fallen))
@@ -163,10 +164,12 @@ def _await_fall(s: Record, level: float, i: int) -> None:
     rise = s.peak - s.trough
     if s.peak - level <= _above_ripple(s, s.fall * (s.depth + min(rise, s.depth)) / 2):
         return
-    s.rises[s.breaths % _MEMORY] = s.last_rise = rise
-    s.breaths += 1
-    known = min(s.breaths, _MEMORY)
-    s.usual_rise = _ranked(s.rises, known, known // 3)  # low, so that sighs hide no quiet breath
+    s.last_rise = rise
+    if s.counts:
+        s.rises[s.breaths % _MEMORY] = rise
+        s.breaths += 1
+        known = min(s.breaths, _MEMORY)
+        s.usual_rise = _ranked(s.rises, known, known // 3)  # low, so sighs hide no quiet breath
     s.rising, s.trough, s.trough_at, s.peak_at = False, level, i, i - int(s.width)
 
 
