@@ -83,7 +83,7 @@ class Transcript:
     def stderr(self):
         return "".join(self._lines)
 
-    def find(self, kind, where=lambda event: True, **fields):
+    def find(self, kind, /, where=lambda event: True, **fields):
         wanted = (fields | {"type": kind}).items()
         return [e for e in list(self.events) if wanted <= e.items() and where(e)]
 
