@@ -3,12 +3,14 @@
 import queue
 import threading
 import time
-from contextlib import closing, suppress
+from collections import deque
+from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import replace
 
 from .errors import InputError
 from .playback import paced, shift, sliced
-from .sources import Batches, Item, Link, Source
+from .sources import Batches, Item, Link, Mark, Source
 
 _WORST_FIRST = ("lost", "waiting", "connected")
 
@@ -55,17 +57,22 @@ def _as_they_come(*sources: Source) -> Batches:
 
     threads = [threading.Thread(target=pull, args=(i,), daemon=True) for i in range(len(sources))]
     links = [Link("waiting" if source.live else "connected") for source in sources]
+    marks: list[deque[Mark]] = [deque(maxlen=100) for _ in sources]
     for thread in threads:
         thread.start()
     try:
         while True:
-            batch: list[Item] | Exception | None = []
-            with suppress(queue.Empty):
+            try:
                 i, batch = inbox.get(timeout=0.5)
+            except queue.Empty:
+                i, batch = 0, []
             if batch is None:
                 return
             if isinstance(batch, Exception):
                 raise batch
+            # Two LSL sources hear the same marker streams.
+            batch = [item for item in batch if not _is_among(item, marks[1 - i])]
+            marks[i].extend(item for item in batch if isinstance(item, Mark))
             for at, item in enumerate(batch):
                 if isinstance(item, Link):
                     links[i] = Link(item.state, item.detail)
@@ -75,6 +82,12 @@ def _as_they_come(*sources: Source) -> Batches:
         stop.set()
         for thread in threads:
             thread.join(3.0)
+
+
+def _is_among(item: Item, marks: Iterable[Mark]) -> bool:
+    return isinstance(item, Mark) and any(
+        mark.text == item.text and abs(mark.t - item.t) < 0.05 for mark in marks
+    )
 
 
 def _live(source: Source) -> Batches:

@@ -10,6 +10,19 @@ from .signals import Chunk
 from .sources import Batches, Item, Mark, Source
 
 
+class _Reach:
+    """The time that every signal has reached. One that has stopped holds no other back."""
+
+    def __init__(self) -> None:
+        self.t = 0.0
+        self._ends_t: dict[str, float] = {}
+
+    def add(self, batch: list[Item]) -> None:
+        self._ends_t |= {item.signal: item.end_t for item in batch if isinstance(item, Chunk)}
+        if ends_t := self._ends_t.values():
+            self.t = max(min(ends_t), max(ends_t) - 2.0)
+
+
 def end_t(batch: list[Item]) -> float:
     return max((item.end_t for item in batch if isinstance(item, Chunk)), default=-math.inf)
 
@@ -38,15 +51,13 @@ def shift(batch: list[Item], by_s: float) -> list[Item]:
 def sliced(batches: Batches, step_s: float, first_s: float = 0.0) -> Batches:
     """A batch for each step, empty inside a gap. The first also holds the `first_s` before it."""
     held: list[Item] = []
-    reached: dict[str, float] = {}
+    reach = _Reach()
     k = 1 + round(first_s / step_s)
     with closing(batches):
         for batch in batches:
             held += batch
-            reached |= {item.signal: item.end_t for item in batch if isinstance(item, Chunk)}
-            # A signal that has stopped must not hold the other back.
-            newest_t = max(reached.values(), default=0.0)
-            while k * step_s <= max(min(reached.values(), default=0.0), newest_t - 2.0):
+            reach.add(batch)
+            while k * step_s <= reach.t:
                 now, held = split(held, k * step_s)
                 k += 1
                 yield now
@@ -68,12 +79,12 @@ def paced(batches: Batches, speed: float, *, step_s: float = 0.04, ahead_s: floa
 
 
 def limited(batches: Batches, duration_s: float) -> Batches:
+    reach = _Reach()
     with closing(batches):
         for batch in batches:
-            before, rest = split(batch, duration_s)
-            yield before
-            kinds = {item.signal for item in batch if isinstance(item, Chunk)}
-            if kinds and kinds == {item.signal for item in rest if isinstance(item, Chunk)}:
+            reach.add(batch)
+            yield split(batch, duration_s)[0]
+            if reach.t >= duration_s - 1e-6:
                 return
 
 
