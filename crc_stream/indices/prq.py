@@ -159,7 +159,7 @@ def fit_exponentials(pw: Floats) -> tuple[float, float]:
     for share in pw:
         area += share / 100 / len(pw)
     # Start from a curve of the right bend: saturating if Pw lies above the diagonal.
-    a1, a2 = (0.0, 2 / (1.01 - area)) if area > 0.55 else (-1.0, 1.0)
+    a1, a2 = (0.0, 2 / max(1 - area, 0.01)) if area > 0.55 else (-1.0, 1.0)
     damping = 1e-3
     error, g1, g2, h11, h12, h22 = _misfit(pw, a1, a2)
     for _ in range(500):
