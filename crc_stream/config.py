@@ -19,6 +19,7 @@ Table = dict[str, Any]
 _SETTINGS = set(Settings.__struct_fields__)
 _PLAN = set(Plan.__struct_fields__) - {"given"}
 _PATHS = ("record", "mqtt_password_file", "mqtt_ca", "mqtt_cert", "mqtt_key")
+_INDEX_SETS: dict[tuple[str, ...], tuple[str, ...]] = {("all",): INDICES, ("none",): ()}
 _LARGEST_BYTES = 1 << 20
 
 
@@ -59,7 +60,7 @@ def _plan(table: Table, where: str = "") -> Plan:
     given = {key: value for key, value in table.items() if key in _SETTINGS}
     if isinstance(listed := given.get("indices"), str):
         words = tuple(word.strip() for word in listed.lower().split(","))
-        given["indices"] = {("all",): INDICES, ("none",): ()}.get(words, words)
+        given["indices"] = _INDEX_SETS.get(words, words)
     rest = {key: value for key, value in table.items() if key not in _SETTINGS}
     try:
         made = msgspec.convert(rest | {"given": given}, Plan)

@@ -13,6 +13,7 @@ from .signals import Floats
 GRID_HZ = 40.0
 SPAN_HZ = 8.0
 _THIN = round(GRID_HZ / SPAN_HZ)
+_MEAN = np.full(_THIN, 1 / _THIN)
 
 
 class Waveform:
@@ -56,9 +57,7 @@ class Waveform:
         """The waveform between two times at `SPAN_HZ`, and its first sample's time."""
         first, stop = math.ceil(start_t * SPAN_HZ), math.floor(end_t * SPAN_HZ)
         cells = self._cells(first * _THIN, stop * _THIN)
-        return (first + 0.5) / SPAN_HZ, sum(cells[i::_THIN] for i in range(_THIN)) / np.float64(
-            _THIN
-        )
+        return (first + 0.5) / SPAN_HZ, cells.reshape(-1, _THIN) @ _MEAN
 
     def _cells(self, first: int, stop: int) -> Floats:
         self.catch_up(stop / GRID_HZ)

@@ -32,6 +32,15 @@ settings.register_profile(
 settings.load_profile("steady")
 
 
+def pytest_sessionstart(session):
+    """Compile the kernels once, rather than in every worker and child that needs them first."""
+    if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
+        from crc_stream import Settings
+        from crc_stream.runtime.warmup import warm_up
+
+        warm_up(Settings())
+
+
 @pytest.fixture(scope="session")
 def recordings():
     require(RECORDINGS.is_dir(), f"the public recordings are not in {RECORDINGS}")

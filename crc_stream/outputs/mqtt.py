@@ -30,7 +30,7 @@ class MqttOutput(Output):
         self._lock = threading.Lock()
         self._queue: deque[Event] = deque()
         self._overdue_alarms: deque[Event] = deque(maxlen=_CAPACITY)
-        self._asleep: asyncio.Future[None] | None = None
+        self._asleep: asyncio.Event | None = None
         self._closing = self._online = False
         self._sent = self._unconfirmed = 0
         self._offline = Status(t=0, time=time.time(), subject=subject, online=False)
@@ -73,7 +73,7 @@ class MqttOutput(Output):
     def _wake(self) -> None:
         asleep, self._asleep = self._asleep, None
         if asleep:
-            self._loop.call_soon_threadsafe(lambda: asleep.done() or asleep.set_result(None))
+            self._loop.call_soon_threadsafe(asleep.set)
 
     async def _next(self) -> Event | None:
         while True:
@@ -82,18 +82,18 @@ class MqttOutput(Output):
                     return queue.popleft()
                 if self._closing:
                     return None
-                asleep = self._asleep = self._loop.create_future()
-            await asleep
+                asleep = self._asleep = asyncio.Event()
+            await asleep.wait()
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         confirmed_at = 0.0
         while event := await self._next():
             # QoS 0 seems to succeed on a frozen broker, so a status each second is confirmed.
-            due = isinstance(event, Status) and self._loop.time() - confirmed_at > _CONFIRM_EVERY_S
-            offline = isinstance(event, Status) and not event.online
-            confirm = due or offline or isinstance(event, Alarm)
+            confirm = isinstance(event, Alarm)
+            if isinstance(event, Status):
+                self._online = event.online
+                confirm = not event.online or self._loop.time() > confirmed_at + _CONFIRM_EVERY_S
             await self._publish_one(client, event, confirm)
-            self._online = self._online if not isinstance(event, Status) else event.online
             if confirm:
                 confirmed_at = self._loop.time()
         if self._online:
