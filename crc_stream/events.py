@@ -62,8 +62,11 @@ class Breath(Event, frozen=True, kw_only=True):
     mrri_ms: float | None = None
     rsa_ms: float | None = None
     hr_swing_per_min: float | None = None
+    """The highest minus the lowest heart rate, leaving out ectopic and doubtful beats."""
     phase_rad: float | None = None
+    """0 when heart rate peaks with lung volume; negative when the heart lags."""
     adherence: float | None = None
+    """From 0 to 1, in time with the pacer. Null without a pace."""
 
 
 class Window(Event, frozen=True, kw_only=True):
@@ -156,4 +159,70 @@ class Wave(Event, frozen=True, kw_only=True):
     samples: tuple[float | None, ...]
 
 
-AnyEvent = Beat | Interval | Onset | Breath | Window | Significance | Alarm | Status | Marker | Wave
+class Pace(Event, frozen=True, kw_only=True):
+    """What to breathe from `t` on, sent ahead. It replaces any pace that was to come later."""
+
+    label: str
+    step: int | None = None
+    """Its number among the protocol's `steps`. Null in a rest, a practice or free breathing."""
+    steps: int = 0
+    end_t: float | None = None
+    rate_per_min: float | None = None
+    """Null, like all that follows, when the person breathes as they like."""
+    inhale_s: float | None = None
+    hold_s: float | None = None
+    exhale_s: float | None = None
+    pause_s: float | None = None
+    cycle: float | None = None
+    """The share of a breath that has gone at `t`."""
+
+
+class Step(Event, frozen=True, kw_only=True):
+    """The result of a protocol's step, which began at `t`. A rejected one has no score."""
+
+    step: int
+    label: str
+    duration_s: float
+    rate_per_min: float | None
+    valid: bool
+    reason: str | None
+    score: float | None = None
+    score_se: float | None = None
+    breaths: int = 0
+    """How many the score, swing, phase and PRQ rest on."""
+    hr_swing_per_min: float | None = None
+    phase_rad: float | None = None
+    prq: float | None = None
+    adherence: float | None = None
+    """Null when unpaced, and without respiration, when following cannot be checked."""
+    breathing_rate_per_min: float | None = None
+    heart_rate_per_min: float | None = None
+    smoothness: float | None = None
+    """The share of the heart period's variance that is a sine wave at the pace."""
+    lf_power_ms2: float | None = None
+
+
+class Resonance(Event, frozen=True, kw_only=True):
+    """The rate whose step scored best, or null with a `reason`. `remarks` are grounds for doubt."""
+
+    rate_per_min: float | None
+    reason: str | None
+    remarks: tuple[str, ...] = ()
+    steps: tuple[Step, ...] = ()
+
+
+AnyEvent = (
+    Beat
+    | Interval
+    | Onset
+    | Breath
+    | Window
+    | Significance
+    | Alarm
+    | Status
+    | Marker
+    | Wave
+    | Pace
+    | Step
+    | Resonance
+)

@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import typer
 
@@ -19,12 +19,12 @@ from .session import has_screen, on_signal, show
 log = logging.getLogger(__name__)
 
 
-def run(beds: Sequence[Bed], json: bool) -> None:
+def run(beds: Sequence[Bed], json: bool, own_view: Callable[[Ward], Output] | None = None) -> None:
     # Nothing is open yet, and an exception cannot pass safely through the compiler.
     with on_signal(lambda: os._exit(0)):
         warm_up(*(bed.settings for bed in beds))
     ward, interrupted = Ward(beds), threading.Event()
-    view = _view(ward, beds, json)
+    view = own_view(ward) if own_view and not json else _view(ward, beds, json)
 
     def interrupt() -> None:
         interrupted.set()

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 
 from msgspec.structs import replace
@@ -64,6 +64,11 @@ class Station:
     def mark(self, text: str) -> None:
         with self._lock:
             self._send(self.monitor.push(Mark(self._now_t(), text)))
+
+    def tell(self, action: Callable[[], Iterable[Event]]) -> None:
+        """Do something between two batches, and send the events that it gives."""
+        with self._lock:
+            self._send(map(self.monitor.stamp, action()))
 
     def watch(self) -> None:
         """Called a few times a second, to notice what the samples cannot tell."""

@@ -3,7 +3,7 @@
 import logging
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -39,6 +39,7 @@ class Bed(NamedTuple):
     settings: Settings
     broker: Broker | None
     ahead_s: float = 0.0
+    make_monitor: Callable[..., Monitor] = Monitor
 
 
 def open_beds(plans: Sequence[Plan]) -> list[Bed]:
@@ -100,7 +101,7 @@ class Ward:
                 bed.source, None if speed == "max" else speed, bed.plan.duration, bed.ahead_s
             )
             wave_hz = 10 if smooth and alone and speed == 1 else 2 if smooth or bed.broker else 0
-            monitor = Monitor(bed.settings, signals=bed.source.signals, wave_hz=wave_hz)
+            monitor = bed.make_monitor(bed.settings, signals=bed.source.signals, wave_hz=wave_hz)
             label = "" if alone else f"{bed.settings.subject}: "
             outputs = self._outputs(bed, view, network, label)
             self.stations[bed.settings.subject] = Station(feed, monitor, outputs, self._pool, label)

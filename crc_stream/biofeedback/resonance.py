@@ -1,0 +1,69 @@
+"""The resonance rate: the pace whose step scored best, and how far to trust that."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from ..events import Resonance, Step
+from .protocols import FEWEST_RATES
+
+UNCHECKED = "Without a respiration signal, following the pacer cannot be checked."
+_CLEAR_ERRORS = 2.0
+
+
+class _Score(NamedTuple):
+    mean: float
+    se: float
+
+
+def assess(t: float, steps: Sequence[Step], planned: Sequence[float]) -> Resonance:
+    """`planned` holds the rates of the protocol, also those that it did not get to."""
+    scores = _by_rate(steps)
+    if len(scores) < FEWEST_RATES:
+        reason = (
+            f"{len(scores)} of {len(set(planned))} rates gave a valid step, "
+            f"and {FEWEST_RATES} are needed"
+        )
+        return Resonance(t=t, rate_per_min=None, reason=reason, steps=tuple(steps))
+    best = max(scores, key=lambda rate: scores[rate].mean)
+    remarks = list(_doubts(best, scores, sorted(set(planned))))
+    if any(step.valid and step.rate_per_min and step.adherence is None for step in steps):
+        remarks.append(UNCHECKED)
+    return Resonance(
+        t=t, rate_per_min=best, reason=None, remarks=tuple(remarks), steps=tuple(steps)
+    )
+
+
+def _by_rate(steps: Sequence[Step]) -> dict[float, _Score]:
+    found = defaultdict(list)
+    for step in steps:
+        if step.rate_per_min and step.score is not None:
+            found[step.rate_per_min].append(_Score(step.score, step.score_se or 0.0))
+    return {
+        rate: _Score(fmean(s.mean for s in each), math.hypot(*(s.se for s in each)) / len(each))
+        for rate, each in found.items()
+    }
+
+
+def _doubts(best: float, scores: dict[float, _Score], rates: list[float]) -> Iterator[str]:
+    if best in (rates[0], rates[-1]):
+        end, beyond = ("slowest", "lower") if best == rates[0] else ("fastest", "higher")
+        yield f"{best:.3g} is the {end} rate tried, at the edge of the range: it may be {beyond}."
+    if missing := [rate for rate in rates if rate not in scores]:
+        yield f"There is no valid step at {_listed(missing)}, which may be better."
+    top = scores[best]
+    rivals = [
+        rate
+        for rate, other in sorted(scores.items())
+        if rate != best and top.mean - other.mean <= _CLEAR_ERRORS * math.hypot(top.se, other.se)
+    ]
+    if len(rivals) == len(scores) - 1:
+        yield "No rate is clearly better than any other: the scores show no peak."
+    elif rivals:
+        yield f"{best:.3g} is not clearly better than {_listed(rivals)}."
+
+
+def _listed(rates: list[float]) -> str:
+    return " or ".join(f"{rate:.3g}" for rate in rates)

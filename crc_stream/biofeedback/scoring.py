@@ -1,0 +1,173 @@
+"""One step's result, from the breaths and heart periods that fell in it."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from statistics import fmean, median, stdev
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from ..detect.findings import Period
+from ..events import Breath, Pace, Step
+from .pacer import Pattern
+from .response import SHARES, fundamental, response
+
+LEAST_ADHERENCE = 0.7
+"""Of a step. A breath under `_ON_PACE` is left out of its score."""
+_ON_PACE = 0.5
+_SETTLING_S = 15.0  # the heart takes a breath or two to take up a new pace
+_LATE_S = 1.0
+_LEAST_DONE = 0.75
+_LEAST_SEEN = 0.6
+_LEAST_SCORED = 0.5
+_FEWEST_BREATHS = 3
+_LEAST_SMOOTHNESS = 0.3
+_LF_HZ = (0.04, 0.15)
+_SHORTEST_SPECTRUM_S = 60.0
+
+
+class Evidence(NamedTuple):
+    breaths: Sequence[Breath] | None
+    """None when the source has no respiration."""
+    periods: Sequence[Period] | None
+    """None when it has no ECG."""
+
+
+def judge(pace: Pace, end_t: float, evidence: Evidence) -> Step:
+    """The step that `pace` began. It was cut short if `end_t` is before its own."""
+    assert pace.step and pace.end_t
+    planned_s = pace.end_t - pace.t
+    start_t = pace.t + min(_SETTLING_S, planned_s / 4)
+    span_s = end_t - start_t
+    periods = [p for p in evidence.periods or () if start_t <= p.open_t and p.close_t <= end_t]
+    seen = _within(evidence.breaths or (), start_t, end_t)
+    if evidence.breaths is None:
+        counted = _within(_as_paced(pace, end_t, evidence.periods or ()), start_t, end_t)
+    else:
+        counted = [b for b in seen if not pace.rate_per_min or (b.adherence or 0) >= _ON_PACE]
+    counted = [breath for breath in counted if breath.hr_swing_per_min is not None]
+    step = Step(
+        t=pace.t,
+        step=pace.step,
+        label=pace.label,
+        duration_s=end_t - pace.t,
+        rate_per_min=pace.rate_per_min,
+        valid=True,
+        reason=None,
+        breaths=len(counted),
+        **_breathing(seen),
+        **_answer(counted),
+        **_rhythm(periods, span_s, pace.rate_per_min),
+    )
+    if step.duration_s < _LEAST_DONE * planned_s:
+        reason: str | None = f"cut short after {step.duration_s:.0f} of {planned_s:.0f} s"
+    elif evidence.breaths is None:
+        reason = _fault_of_ecg_alone(step, counted, span_s)
+    else:
+        reason = _fault_of_breathing(step, seen, span_s)
+        reason = reason or ("there is no ECG" if evidence.periods is None else None)
+        reason = reason or _fault_of_heart(step, counted, span_s)
+    return replace(step, valid=False, reason=reason, score=None, score_se=None) if reason else step
+
+
+def _within(breaths: Sequence[Breath], start_t: float, end_t: float) -> list[Breath]:
+    return [b for b in breaths if start_t <= b.t and b.t + b.bbi_s <= end_t + _LATE_S]
+
+
+def _as_paced(pace: Pace, end_t: float, periods: Sequence[Period]) -> list[Breath]:
+    """The pacer's breaths, standing in for those that nothing measured."""
+    if not (pattern := Pattern.of(pace)):
+        return []
+    bbi_s = sum(pattern)
+    volume = fundamental(np.array([pattern.volume(share) for share in SHARES]))
+    onsets_t = np.arange(pace.t - (pace.cycle or 0) * bbi_s, end_t, bbi_s).tolist()
+    return [
+        Breath(t=t, bbi_s=bbi_s, **response(periods, t, t + bbi_s, volume)._asdict())
+        for t in onsets_t
+    ]
+
+
+def _breathing(seen: list[Breath]) -> dict[str, float]:
+    found = {"breathing_rate_per_min": 60 / median(b.bbi_s for b in seen)} if seen else {}
+    if paced := [(b.adherence, b.bbi_s) for b in seen if b.adherence is not None]:
+        found["adherence"] = fmean(*zip(*paced, strict=True))
+    return found
+
+
+def _answer(counted: list[Breath]) -> dict[str, float]:
+    """A breath scores its whole swing when in phase, half at a quarter cycle, none opposed."""
+    swings = [b.hr_swing_per_min or 0.0 for b in counted]
+    found = {"hr_swing_per_min": fmean(swings)} if swings else {}
+    if quotients := [b.prq for b in counted if b.prq is not None]:
+        found["prq"] = fmean(quotients)
+    timed = [
+        (s, b.phase_rad) for s, b in zip(swings, counted, strict=True) if b.phase_rad is not None
+    ]
+    if len(timed) >= max(_FEWEST_BREATHS, len(counted) / 2):
+        scores = [swing * math.cos(phase / 2) ** 2 for swing, phase in timed]
+        found["phase_rad"] = cmath.phase(sum(cmath.rect(*each) for each in timed))
+        found["score"], found["score_se"] = fmean(scores), stdev(scores) / math.sqrt(len(scores))
+    return found
+
+
+def _rhythm(periods: list[Period], span_s: float, rate_per_min: float | None) -> dict[str, float]:
+    sound = [period for period in periods if not period.corrected]
+    sound_s = sum(period.hp_ms for period in sound) / 1000
+    if len(sound) < 8 or sound_s < _LEAST_SCORED * span_s:
+        return {}
+    t, hp_ms = np.array([((p.open_t + p.close_t) / 2, p.hp_ms) for p in sound]).T
+    found = {"heart_rate_per_min": 60 * len(sound) / sound_s}
+    t = t - t[0]
+    wave_ms = hp_ms - np.polyval(np.polyfit(t, hp_ms, 1), t)
+    if rate_per_min and wave_ms.std() > 1e-3:
+        angle = math.tau * rate_per_min / 60 * t
+        sines = np.column_stack([np.sin(angle), np.cos(angle)])
+        fitted = sines @ np.linalg.lstsq(sines, wave_ms)[0]
+        found["smoothness"] = float(fitted @ fitted / (wave_ms @ wave_ms))
+    if span_s >= _SHORTEST_SPECTRUM_S and sound_s >= 0.85 * span_s:
+        # Read at the beats, since joining them by lines would lose a tenth of the power.
+        taper = np.sin(math.pi * t / t[-1]) ** 2 * hp_ms / 1000
+        hz = np.linspace(*_LF_HZ, 2 * math.ceil(t[-1] * (_LF_HZ[1] - _LF_HZ[0])))
+        power = [abs((taper * wave_ms) @ np.exp(-1j * math.tau * f * t)) ** 2 for f in hz]
+        density = 2 * np.array(power) / (taper**2 * 1000 / hp_ms).sum()
+        found["lf_power_ms2"] = float(np.trapezoid(density, hz))
+    return found
+
+
+def _share(breaths: list[Breath], span_s: float) -> float:
+    return sum(breath.bbi_s for breath in breaths) / span_s
+
+
+def _fault_of_breathing(step: Step, seen: list[Breath], span_s: float) -> str | None:
+    if (share := _share(seen, span_s)) < _LEAST_SEEN:
+        return f"breaths were found in only {share:.0%} of the step"
+    rate, adherence = step.breathing_rate_per_min or 0, step.adherence or 0
+    if not step.rate_per_min or adherence >= LEAST_ADHERENCE:
+        return None
+    if math.isclose(rate, step.rate_per_min, rel_tol=0.04):
+        return (
+            f"not in time with the pacer (adherence {adherence:.2f}); "
+            "if it was followed, see --invert-resp and --resp-delay"
+        )
+    return f"the pacer was not followed ({rate:.1f} breaths a minute, adherence {adherence:.2f})"
+
+
+def _fault_of_heart(step: Step, counted: list[Breath], span_s: float) -> str | None:
+    share = _share(counted, span_s)
+    if share < _LEAST_SCORED:
+        return f"sound beats cover only {share:.0%} of the step"
+    if len(counted) < _FEWEST_BREATHS:
+        return f"too few breaths: {len(counted)}, and {_FEWEST_BREATHS} are needed"
+    return "the heart rate shows no phase to the breath" if step.score is None else None
+
+
+def _fault_of_ecg_alone(step: Step, counted: list[Breath], span_s: float) -> str | None:
+    if not step.rate_per_min:
+        return None if step.heart_rate_per_min else "sound beats cover under half of the step"
+    if reason := _fault_of_heart(step, counted, span_s):
+        return reason
+    if (step.smoothness or 0) < _LEAST_SMOOTHNESS:
+        return "the heart rate does not swing at the pace, which may not have been followed"
+    return None
