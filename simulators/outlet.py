@@ -20,6 +20,8 @@ from .faults import Faults, parse
 DEFAULT_NAME = "crc-stream-replay"
 _STEP_S = 0.02
 _FIRST_READER_S, _OTHER_READERS_S = 10.0, 1.5
+# Much of a fast replay would pass while a monitor compiles its kernels on its first run.
+_FIRST_FAST_READER_S = 60.0
 # An inlet misses what is pushed as it opens, and drops what it has not read when the outlet goes.
 _SETTLE_S, _LINGER_S, _MARKERS_LINGER_S = 0.2, 2.0, 6.0
 _TYPES: dict[Signal, str] = {"ecg": "ECG", "resp": "Respiration"}
@@ -36,7 +38,7 @@ def serve(source: Source, options: ReplayOptions, announce: Callable[[str], None
     try:
         sender.plug()
         announce(f"lsl:{name}")
-        sender.await_readers()
+        sender.await_readers(_FIRST_FAST_READER_S if options.speed > 1 else _FIRST_READER_S)
         batches = looped(source) if options.loop else source.read()
         speed = options.speed * faults.clock_ratio
         with closing(paced(batches, speed, step_s=_STEP_S)) as steps:
@@ -97,9 +99,9 @@ class _Sender:
         for stream in self._streams:
             stream.outlet, stream.waiting = None, []
 
-    def await_readers(self) -> None:
+    def await_readers(self, patience_s: float) -> None:
         """So that a monitor started along with the replay gets the very first sample."""
-        if _wait(lambda: any(self._readers()), _FIRST_READER_S):
+        if _wait(lambda: any(self._readers()), patience_s):
             _wait(lambda: all(self._readers()), _OTHER_READERS_S)
             time.sleep(_SETTLE_S)
 

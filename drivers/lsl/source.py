@@ -48,7 +48,7 @@ class _Reader:
         self._marks: list[tuple[Mark, float]] = []
         self._markers_at = 0.0
         self._said: set[str] = set()
-        self._awaited = ""
+        self._link: Link | None = None
 
     def batches(self) -> Batches:
         self._finder = finder = Finder(self._address, self._options)
@@ -70,14 +70,13 @@ class _Reader:
         if isinstance(finding, Notice):
             return self._once(finding.text)
         if isinstance(finding, str):
-            changed, self._awaited = finding != self._awaited, finding
-            return [Link("waiting", finding)] if changed else []
+            return self._tell(Link("waiting", finding))
         self._markers += [inlet for inlet in finding if isinstance(inlet, MarkerInlet)]
         added = [inlet for inlet in finding if isinstance(inlet, SignalInlet)]
         items = [item for inlet in added for item in self._add(inlet)]
         if added and len(added) == len(self._inlets):
             detail = f"Connected to {self._detail()}. No samples yet."
-            items.append(Link("waiting", detail, self._signals()))
+            items += self._tell(Link("waiting", detail, self._signals()))
         self._unheard = [i for i, _ in self._inlets if i in added or i in self._unheard]
         return items
 
@@ -109,7 +108,7 @@ class _Reader:
                 items += self._greet(inlet, inlet.read(clock, timeout_s))
             except RuntimeError:
                 items += self._greet(inlet, clock.flush())
-                items.append(self._lose(inlet))
+                items += self._lose(inlet)
             timeout_s = 0.0
         return items
 
@@ -118,14 +117,14 @@ class _Reader:
         if inlet not in self._unheard or not any(isinstance(item, Chunk) for item in items):
             return items
         self._unheard.remove(inlet)
-        return [Link("connected", self._detail(), self._signals()), *items]
+        return self._tell(Link("connected", self._detail(), self._signals())) + items
 
-    def _lose(self, inlet: SignalInlet) -> Item:
+    def _lose(self, inlet: SignalInlet) -> list[Item]:
         self._unheard = [other for other in self._unheard if other is not inlet]
         self._inlets = [pair for pair in self._inlets if pair[0] is not inlet]
         self._finder.release(inlet)
         text = f"The LSL stream {inlet.stream.name!r} is gone. Waiting for it to return."
-        return Notice(text) if self._inlets else Link("lost", text)
+        return [Notice(text)] if self._inlets else self._tell(Link("lost", text))
 
     def _read_markers(self) -> list[Item]:
         if not (self._markers or self._marks):
@@ -149,6 +148,10 @@ class _Reader:
     def _time_of(self, stamp: float, arrival: float) -> float:
         placed = (t for clock in self._peers if (t := clock.place(stamp)) is not None)
         return next(placed, stamp if abs(stamp - arrival) < _NEAR_S else arrival)
+
+    def _tell(self, link: Link) -> list[Item]:
+        is_news, self._link = link != self._link, link
+        return [link] if is_news else []
 
     def _once(self, text: str) -> list[Item]:
         is_new = text not in self._said
