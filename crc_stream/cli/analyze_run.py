@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -35,6 +36,7 @@ def run(files: Sequence[str], out: Path | None, json: bool, options: Options) ->
     plan = config.plan(options)
     if plan.resp_source and len(files) > 1:
         raise InputError("--resp-source belongs to one recording: analyse one FILE at a time.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     results = []
     with ExitStack() as stack:
         publisher = _publisher(plan, stack)

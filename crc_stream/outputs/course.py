@@ -89,12 +89,14 @@ class Course:
 
     def _since(self, status: Status, t: float) -> Iterator[Span]:
         end_t = min(t, status.t + _STATUS_HOLDS_S)
-        for signal in SIGNALS:
-            if (about := getattr(status, signal)) and self._has_samples(signal, status.t):
-                yield Span(signal, about.state, status.t, end_t)
-        full = "valid" if self._valid else "invalid"
-        state = "filling" if status.window_fill < status.window_size else full
-        yield Span("window", state, status.t, end_t)
+        expected = [signal for signal in SIGNALS if getattr(status, signal)]
+        there = [signal for signal in expected if self._has_samples(signal, status.t)]
+        for signal in there:
+            yield Span(signal, getattr(status, signal).state, status.t, end_t)
+        if there == expected:
+            full = "valid" if self._valid else "invalid"
+            state = "filling" if status.window_fill < status.window_size else full
+            yield Span("window", state, status.t, end_t)
 
     def _has_samples(self, signal: Signal, t: float) -> bool:
         """A signal that has stopped keeps its last state in the status, which must not count."""
