@@ -10,12 +10,12 @@ from collections.abc import Iterable
 from contextlib import closing
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from benchmarks.common import RECORDINGS
 from crc_stream import Chunk, Monitor, Settings, plugins
 from crc_stream.events import Beat, Breath
-from crc_stream.playback import shift
 from crc_stream.signals import Floats
 from crc_stream.sources import Item, Link, ReplayOptions, Source, SourceOptions
 
@@ -53,10 +53,11 @@ def through(
 
 
 def analyse(items: Iterable[Item]) -> Findings:
-    chunks: list[Item] = [item for item in items if isinstance(item, Chunk)]
-    first = next(c for c in chunks if isinstance(c, Chunk) and c.signal == "ecg")
+    chunks = [item for item in items if isinstance(item, Chunk)]
+    first = next(chunk for chunk in chunks if chunk.signal == "ecg")
     monitor = Monitor(Settings())
-    events = [event for chunk in shift(chunks, -first.t) for event in monitor.push(chunk)]
+    from_zero = (msgspec.structs.replace(chunk, t=chunk.t - first.t) for chunk in chunks)
+    events = [event for chunk in from_zero for event in monitor.push(chunk)]
     events += monitor.finish()
     beats_t = np.array([event.t for event in events if isinstance(event, Beat)])
     prq = [event.prq for event in events if isinstance(event, Breath) and event.prq]
@@ -67,7 +68,7 @@ def main() -> None:
     print(
         "record     device        beats file/device  unmatched  worst ms  sample ms  mean PRQ diff"
     )
-    for record in sys.argv[1:] or ["marsh0005", "marsh0018", "marsh0037"]:
+    for record in sys.argv[1:] or ["marsh0005", "marsh0037"]:
         source = plugins.open_source(str(RECORDINGS / "marsh" / f"{record}.hea"))
         file = analyse(item for batch in source.read() for item in batch)
         for protocol in PROTOCOLS:

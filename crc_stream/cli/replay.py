@@ -63,7 +63,8 @@ def replay(
         faults=tuple(fault or ()),
         seed=seed,
     )
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         opened = plugins.open_source(source, SourceOptions(ecg=ecg, resp=resp, rate=rate))
         if opened.live:

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 
 import pytest
@@ -9,8 +10,11 @@ from tests.support import run
 
 
 def test_it_prints_the_command_for_a_running_emulator(spawn):
-    port = spawn("replay", "sim", "--to", "olimex").stdout.readline().strip()
+    emulator = spawn("replay", "sim", "--to", "olimex")
+    port = emulator.stdout.readline().strip()
     done = run("devices")
+    emulator.send_signal(signal.SIGINT)
+    assert emulator.wait(60) == 0
     assert done.returncode == 0
     assert f"    crc-stream monitor olimex:{port}" in done.stdout.splitlines()
 

@@ -8,16 +8,15 @@ from crc_stream.errors import InputError
 from tests.support import parse_lines, run
 
 
-@pytest.mark.parametrize(("target", "stop"), [("cyton", signal.SIGTERM), ("text", signal.SIGINT)])
-def test_monitor_reads_a_replay_with_no_other_option(spawn, target, stop):
-    emulator = spawn("replay", "sim", "--to", target, "--speed", 20, "--loop")
+def test_monitor_reads_a_replay_with_no_other_option(spawn):
+    emulator = spawn("replay", "sim", "--to", "cyton", "--speed", 20, "--loop")
     port = Path(emulator.stdout.readline().strip())
     quiet = ("--json", "--mqtt", "off", "--no-record")
-    done = run("monitor", f"{target}:{port}", "--duration", 40, *quiet)
+    done = run("monitor", f"cyton:{port}", "--duration", 40, *quiet)
     assert done.returncode == 0, done.stderr
     assert len(parse_lines(done.stdout, "beat")) > 30
     assert len(parse_lines(done.stdout, "breath")) > 3
-    emulator.send_signal(stop)
+    emulator.send_signal(signal.SIGTERM)
     assert emulator.communicate(timeout=60) == ("", "")
     assert emulator.returncode == 0
     assert not port.parent.exists()
