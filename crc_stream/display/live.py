@@ -20,9 +20,9 @@ _BEAT_MARKS: dict[str, Span] = {
     "doubtful": ("?", words.WARNING),
 }
 _MEANINGS = {
-    PRQ: "Heartbeats in each breath; about 4 at rest",
-    GAMMA: "Beats locked to the breath: 0 free, 1 locked",
-    CUPI: "Heart's unpredictability: 0 coupled, 1 uncoupled",
+    PRQ: "Heartbeats in each breath",
+    GAMMA: "Beat-breath locking: 0 none, 1 complete",
+    CUPI: "Unpredictability: 0 coupled, 1 uncoupled",
 }
 _SPANS_S = ((3, 15), (5, 30), (10, 60))
 """Of the ECG and of respiration."""
@@ -30,7 +30,7 @@ _RATE_WIDTH = 13
 
 
 def draw(canvas: Canvas, subject: Subject) -> None:
-    if canvas.height >= 32:
+    if canvas.height >= 28 and canvas.width >= 128:
         signals, indices = canvas.stack(2.2, 1.0)
     else:
         signals, indices = canvas.stack(1.0, 7 if canvas.height >= 13 else 4)
@@ -157,7 +157,7 @@ def _index_columns(canvas: Canvas, subject: Subject) -> None:
     columns = canvas.part(x=1, width=canvas.width - 2).columns(1.0, 1.0, 1.0, gap=3)
     for column, index in zip(columns, HEADLINE, strict=True):
         reading, remark = words.reading(subject, index), _remark(subject, index)
-        column.line(0, 0, (f"{index.name}  ", "bold"), reading, ("   ", ""), remark)
+        column.line(0, 0, (f"{index.name}  ", "bold"), reading, ("  ", ""), remark)
         y = column.paragraph(1, _MEANINGS[index], "dim")
         if reason := _why_null(subject, index):
             column.part(y=y).notice(reason, words.WARNING)
@@ -178,7 +178,7 @@ def _remark(subject: Subject, index: Index) -> Span:
         regime = f", {window.prq.regime} regime" if window.prq.regime else ""
         return f"SD {words.number(window.prq.sd)}{regime}", ""
     if index is GAMMA and window.synchrony:
-        return f"gamma at {words.number(window.synchrony.m, 0)}:1 beats to breaths", ""
+        return f"gamma at ratio {words.number(window.synchrony.m, 0)}:1", ""
     return words.verdict(subject, index.p_field)
 
 
