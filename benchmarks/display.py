@@ -8,7 +8,8 @@ from pathlib import Path
 
 from .picture import on_terminal
 
-_SETTLE_S, _MEASURE_S = 5.0, 30.0
+# At first the broker is still starting, and taking in the minutes that fill the demo's window.
+_SETTLE_S, _MEASURE_S = 30.0, 30.0
 
 
 def _cpu_s(pid: int) -> float:
