@@ -3,16 +3,19 @@
 The two sides take turns in short bursts, so that both meet the same load. Times are CPU time.
 """
 
+import re
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
 from statistics import mean
 
+import numba
 import numpy as np
 
 from crc_stream import Settings
 from crc_stream.indices import knncup
+from crc_stream.indices.knncup import _count, _extend, _weighted_mean
 from crc_stream.indices.surrogates import iaaft
 from crc_stream.indices.synchrony import padded_length
 from crc_stream.settings import INDICES
@@ -73,12 +76,30 @@ def plain_windows() -> Iterator[Job]:
         yield partial(plain.window, *times, resp, wave, SPAN_HZ, padded_length(len(wave)))
 
 
+def vector_lanes() -> dict[str, str]:
+    """The widest arithmetic that each of KNNCUP's inner loops is compiled to."""
+    wide, narrow, one = numba.float64[::1], numba.float32[::1], numba.float32
+    loops = {
+        _extend: (wide, wide, numba.float64, wide, narrow),
+        _count: (narrow, one),
+        _weighted_mean: (wide, narrow, one, wide),
+    }
+    lanes = {}
+    for loop, signature in loops.items():
+        # Code that came from the disk cache cannot be inspected.
+        fresh = numba.jit(signature, **loop.targetoptions)(loop.py_func)
+        found = re.findall(r"(?:fmul|fcmp)[a-z ]* <(\d+) x (\w+)>", fresh.inspect_llvm(signature))
+        lanes[loop.__name__] = " x ".join(max(found, key=lambda f: int(f[0]), default=["scalar"]))
+    return lanes
+
+
 def _report(what: str, peer: str, times: list[float], aim: str) -> None:
     ours, theirs = (1000 * seconds for seconds in times)
     print(f"{what:<30}{ours:8.2f} ms  {peer:<18}{theirs:8.2f} ms {theirs / ours:6.1f} x  {aim}")
 
 
 def main() -> None:
+    print("KNNCUP's inner loops:", vector_lanes())
     times = race(sliding(("knncup",)), on_pairs(plain.knncup), 30)
     _report("KNNCUP, sliding", "cKDTree", times, "aim 25")
     times = race(on_pairs(knncup), on_pairs(plain.knncup), 30)

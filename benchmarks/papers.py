@@ -91,7 +91,7 @@ def _draw(path: Path, title: str, columns: int, panels: dict[str, Runs]) -> None
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("build/papers"))
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("benchmarks/out/papers"))
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
 

@@ -78,4 +78,4 @@ def _check(coupling: float, n: int) -> None:
 
 def _scaled(values: Floats | list[float]) -> Floats:
     series = np.asarray(values)
-    return (series - series.mean()) / float(series.std())
+    return np.asarray((series - series.mean()) / series.std())

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -65,15 +65,15 @@ def series(
 
     from ..delimited import read_columns
     from ..indices.series import check_count
-    from ..settings import Settings
+    from ..settings import Arm, Settings
 
-    given: dict[str, Any] = {"instantaneous": instantaneous}
     settings = Settings(
         indices=_chosen(indices),
         surrogates=surrogates,
         surrogates_every=surrogates_every,
         seed=seed,
-        **given | ({} if window is None else {"window": window}),
+        instantaneous=cast(Arm, instantaneous),
+        window=Settings().window if window is None else window,
     )
     check_count("--lag", lag, 0)
     check_count("--step", step, 1)

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from ..groups import Prq
 from ..jit import kernel
 from ..signals import Floats
+from .exponentials import WIDTHS, fit_exponentials
 from .series import ROUNDING, as_times, join, number, regress
 
 FEWEST_BREATHS = 3
 AGGREGATED_BELOW = 0.177
 """The `b1_sd` between the paper's two regimes, 0.113 +- 0.036 and 0.232 +- 0.031."""
-WIDTHS = np.arange(1, 51) / 100
 
 
 class Quotient(NamedTuple):
@@ -86,7 +86,7 @@ def summarise(bbi_s: Floats, quotients: Floats, b1: Floats) -> Prq:
         reason=join(
             "the breaths do not vary" if r is None else None,
             "no cluster of 3 breaths that vary" if r_av is None else None,
-            "the two exponentials have no best fit" if alpha1 is None else None,
+            "the two exponentials cannot be fitted" if alpha1 is None else None,
             "b1 has no mean direction" if math.isnan(b1_mean) else None,
         ),
     )
@@ -148,48 +148,6 @@ def _aggregation(quotients: Floats) -> tuple[Floats, float, float]:
         if pd > most:
             w_max, most = width, pd
     return pw, pd_av, w_max
-
-
-@kernel()
-def fit_exponentials(pw: Floats) -> tuple[float, float]:
-    """Levenberg-Marquardt for Pw = 100 (exp(-a1 w) - exp(-a2 w)). NaN if it runs off for ever."""
-    if pw[0] == 100 or pw[-2] == 0:
-        return math.nan, math.nan
-    area = 0.0
-    for share in pw:
-        area += share / 100 / len(pw)
-    # Start from a curve of the right bend: saturating if Pw lies above the diagonal.
-    a1, a2 = (0.0, 2 / max(1 - area, 0.01)) if area > 0.55 else (-1.0, 1.0)
-    damping = 1e-3
-    error, g1, g2, h11, h12, h22 = _misfit(pw, a1, a2)
-    for _ in range(500):
-        d11, d22 = h11 * (1 + damping), h22 * (1 + damping)
-        step1 = (d22 * g1 - h12 * g2) / (d11 * d22 - h12 * h12)
-        step2 = (d11 * g2 - h12 * g1) / (d11 * d22 - h12 * h12)
-        if abs(step1) + abs(step2) < 1e-9 * (abs(a1) + abs(a2)):
-            return a1, a2
-        trial = _misfit(pw, a1 + step1, a2 + step2)
-        if trial[0] < error:
-            a1, a2, damping = a1 + step1, a2 + step2, damping / 5
-            error, g1, g2, h11, h12, h22 = trial
-        else:
-            damping = max(damping * 10, 1e-6)
-    return math.nan, math.nan
-
-
-@kernel()
-def _misfit(pw: Floats, a1: float, a2: float) -> tuple[float, float, float, float, float, float]:
-    """The squared error, and the normal equations of a step from (a1, a2)."""
-    error = g1 = g2 = h11 = h12 = h22 = 0.0
-    ratio1, ratio2 = math.exp(-a1 * WIDTHS[0]), math.exp(-a2 * WIDTHS[0])
-    e1 = e2 = 100.0
-    for i, width in enumerate(WIDTHS):
-        e1, e2 = e1 * ratio1, e2 * ratio2
-        miss, j1, j2 = pw[i] - (e1 - e2), -width * e1, width * e2
-        error += miss * miss
-        g1, g2 = g1 + j1 * miss, g2 + j2 * miss
-        h11, h12, h22 = h11 + j1 * j1, h12 + j1 * j2, h22 + j2 * j2
-    return error, g1, g2, h11, h12, h22
 
 
 @kernel()

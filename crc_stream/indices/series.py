@@ -24,7 +24,7 @@ def as_series(name: str, values: ArrayLike) -> Floats:
     if series.ndim != 1:
         raise InputError(f"{name} must have one dimension, not the shape {series.shape}.")
     if hasattr(values, "recordmask"):  # a masked array, without the cost of importing numpy.ma
-        series[np.ma.getmaskarray(values)] = np.nan
+        series[values.recordmask] = np.nan
     return series
 
 

@@ -2,9 +2,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from crc_stream.indices import prq
-from crc_stream.indices.prq import fit_exponentials, quotient
+from crc_stream.indices.exponentials import fit_exponentials
+from crc_stream.indices.prq import quotient
 
 from . import plain
 from .subject import Subject
@@ -41,6 +43,19 @@ def test_a_breath_needs_a_beat_before_in_and_after_it(span):
 def test_the_fit_recovers_known_values(alphas):
     pw = plain.exponentials(plain.WIDTHS, *alphas)
     assert fit_exponentials(pw) == pytest.approx(alphas, abs=1e-5)
+
+
+@pytest.mark.parametrize("centre", [0, 0.2, 0.35, 0.5])
+@pytest.mark.parametrize("spread", [0.03, 0.1, 0.5])
+def test_no_start_gives_a_better_fit(centre, spread):
+    quotients = np.random.default_rng(0).normal(centre, spread, (60, 1))
+    pw = 100 * (np.abs(quotients - np.round(quotients)) <= plain.WIDTHS).mean(axis=0)
+
+    def misses(alphas):
+        return plain.exponentials(plain.WIDTHS, *alphas) - pw
+
+    best = min(least_squares(misses, start).cost for start in [(0, 4), (0, 60), (-3, -2.5)])
+    assert (misses(fit_exponentials(pw)) ** 2).sum() / 2 <= best * (1 + 1e-6)
 
 
 def test_locking_across_the_cut_of_the_circle_is_aggregated():
