@@ -11,6 +11,8 @@ from benchmarks.common import RECORDINGS
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 TOLERANCE_S = 0.15
 LEARNING_S = 300.0
+# The detector is not trained on these. The noise stress records are made from 118.
+HELD_OUT = ("104", "109", "116", "118", "205", "223")
 
 
 class Annotated(NamedTuple):

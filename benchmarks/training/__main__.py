@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.neural_network import MLPClassifier
 
-from benchmarks.scoring import annotated_names, nearest
+from benchmarks.scoring import HELD_OUT, annotated_names, nearest
 from crc_stream import Settings
 from crc_stream.detect.qrs import weights
 from crc_stream.detect.qrs.scorer import KEPT, NARROW, WIDE
@@ -19,9 +19,6 @@ from crc_stream.detect.qrs.trace import RATE_HZ
 from crc_stream.detect.rpeaks import RPeakDetector
 
 from .lessons import lesson
-
-# Never trained on, in either lead. The noise stress records are made from 118.
-HELD_OUT = ("104", "109", "116", "118", "205", "223")
 
 _HEADER = '''"""The scorer's weights. Written by `python -m benchmarks.training`: do not edit.
 
@@ -82,7 +79,7 @@ def write(layers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=6)
-    parser.add_argument("--lessons", type=int, default=2000, help="minutes of ECG in each round")
+    parser.add_argument("--lessons", type=int, default=3000, help="minutes of ECG in each round")
     options = parser.parse_args()
     names = [name for name in annotated_names("mitdb") if not name.endswith(HELD_OUT)]
     model = MLPClassifier((WIDE, NARROW), alpha=0.02, batch_size=512, random_state=0)

@@ -28,6 +28,8 @@ def lesson(seed, names):
         ecg, beats_t = _recorded(rng, names, stretch, lead=int(rng.random() < 0.35))
         if rng.random() < 0.15:
             ecg, beats_t = _arrest(rng, ecg, beats_t, stretch)
+        elif rng.random() < 0.3 and stretch > 0.8 and len(beats_t) > 24:
+            ecg, beats_t = _graft(rng, names, ecg, beats_t)
     else:
         ecg, beats_t = _drawn(rng)
     ecg = ecg / _size(ecg, beats_t)
@@ -70,8 +72,11 @@ def _span(rng, shortest_s, longest_s):
     return slice(start, start + int(_between(rng, shortest_s, longest_s) * RATE_HZ))
 
 
-def _cut(rng, samples, stretch):
-    start = rng.integers(len(samples) - int(LENGTH / stretch) - 2)
+def _cut(rng, samples, stretch, around_t=()):
+    latest = len(samples) - int(LENGTH / stretch) - 2
+    start = rng.integers(latest)
+    if len(around_t):
+        start = np.clip(_indices(rng.choice(around_t) - rng.uniform(10, 40)), 0, latest)
     piece = samples[start : start + int(LENGTH / stretch) + 2]
     return np.interp(np.arange(LENGTH) / stretch, np.arange(len(piece)), piece), start / RATE_HZ
 
@@ -80,7 +85,8 @@ def _recorded(rng, names, stretch, lead):
     """Played faster, an adult's ECG stands in for a child's."""
     while True:
         record = read_annotated(names[rng.integers(len(names))])
-        ecg, start_t = _cut(rng, record.leads[lead], stretch)
+        rare_t = record.beats_t[np.isin(record.symbols, list("VEFa"))] if rng.random() < 0.4 else ()
+        ecg, start_t = _cut(rng, record.leads[lead], stretch, rare_t)
         end_t = start_t + LENGTH / RATE_HZ / stretch
         if not any(first < end_t and last > start_t for first, last in record.flutter):
             beats_t = record.beats_t[(record.beats_t > start_t) & (record.beats_t < end_t - 0.01)]
@@ -97,6 +103,27 @@ def _arrest(rng, ecg, beats_t, stretch):
         steps[at[i] - int(0.1 * stretch * RATE_HZ) : int(end)] = 0
     ecg = signal.lfilter([1], [1, -0.997], steps)
     return ecg + rng.normal(0, 0.005, LENGTH), np.delete(beats_t, gone)
+
+
+def _graft(rng, names, ecg, beats_t):
+    """Put ventricular beats of another subject in the place of some beats."""
+    donors_t = ()
+    while not len(donors_t):
+        donor = read_annotated(names[rng.integers(len(names))])
+        donors_t = donor.beats_t[2:-2][donor.symbols[2:-2] == "V"]
+    lead = donor.leads[rng.integers(2)]
+    size = _size(ecg, beats_t) / _size(lead, donors_t) * _between(rng, 0.5, 4) * rng.choice([-1, 1])
+    before, after = _indices(np.array([0.1, 0.33]))
+    steps, beats_t = np.diff(ecg, prepend=ecg[0]), beats_t.copy()
+    for i in rng.choice(np.arange(3, len(beats_t) - 2, 2), len(beats_t) // 12, replace=False):
+        last_t, t, next_t = beats_t[i - 1 : i + 2]
+        if t - last_t > 0.5 and next_t - t > 0.5:
+            beats_t[i] = t - rng.uniform(0, min(0.45 * (t - last_t), t - last_t - 0.33))
+            at, source = _indices(beats_t[i]), _indices(rng.choice(donors_t))
+            steps[at - before : _indices(t + 0.36)] = 0
+            graft = size * np.diff(lead[source - before : source + after + 1])
+            steps[at - before : at + after] = graft - graft.mean()
+    return signal.lfilter([1], [1, -0.997], steps), beats_t
 
 
 def _complex(rng, width_s, period_s):
@@ -174,9 +201,9 @@ def _noise(rng):
         name, lead = ("em", 0) if kind < 0.45 else ("em", 1) if kind < 0.55 else ("ma", kind < 0.65)
         noise = recorded_noise(name, int(lead), held_out=False)
         noise = _cut(rng, noise, _between(rng, 0.7, 1.3))[0][:: rng.choice([-1, 1, 1])]
-    elif kind < 0.85:  # knocks
+    elif kind < 0.8:  # knocks
         noise = np.zeros(LENGTH)
-        for t in rng.uniform(0, 59, rng.integers(20, 200)):
+        for t in rng.uniform(0, 59, rng.integers(100, 400)):
             _draw(noise, t, [(0, _between(rng, 0.012, 0.1), 1)], rng.normal())
     else:
         noise = signal.lfilter([1], [1, -rng.choice([0, 0.5, 0.9])], rng.normal(size=LENGTH))

@@ -12,10 +12,10 @@ import numpy as np
 
 REASON = "irregular rhythm (as in atrial fibrillation)"
 
-_SPAN, _ORDER = 40, 4
+_SPAN, _SHORTEST_SPAN, _ORDER = 64, 48, 4
 _LARGE_STEP = 0.07
-_LARGE_ERROR = 0.06
-_UNEXPLAINED = 0.6
+_LARGE_ERROR = 0.05
+_UNEXPLAINED = 0.8
 _SUSTAINED = 12
 
 
@@ -23,7 +23,7 @@ class Irregularity:
     def __init__(self, window: int) -> None:
         self._window = window
         self._log_hp: deque[float] = deque(maxlen=_SPAN)
-        self._steps: deque[float] = deque(maxlen=_SPAN)
+        self._steps: deque[float] = deque(maxlen=40)
         self._count = 0
         self._erratic: deque[int] = deque(maxlen=_SUSTAINED)
         self.usual_step: float | None = None
@@ -44,7 +44,7 @@ class Irregularity:
         if len(self._steps) < 6:
             return
         self.usual_step = median(self._steps)
-        if self.usual_step > _LARGE_STEP and len(self._log_hp) == _SPAN and self._is_erratic():
+        if self.usual_step > _LARGE_STEP and self._count >= _SHORTEST_SPAN and self._is_erratic():
             self._erratic.append(self._count)
 
     def _is_erratic(self) -> bool:

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..settings import Settings
 from ..signals import Floats
 from .findings import Condition, Finding, Peak
-from .qrs import weights
+from .qrs import Record, weights
 from .qrs.beats import LABELS
 from .qrs.quality import MISSING, STATES
 from .qrs.scan import PEAK, STATE, scan
@@ -40,11 +40,9 @@ class RPeakDetector:
             read, rows = scan(self._states, samples)
             if rows:
                 findings += [
-                    Peak(at, int(decided), LABELS[int(detail)])
+                    Peak._make((at, decided, LABELS[detail]))
                     if kind == PEAK
-                    else Condition(
-                        at, int(decided), STATES[int(kind)], detail < 0 if detail else None
-                    )
+                    else Condition(at, decided, STATES[kind], detail < 0 if detail else None)
                     for at, decided, kind, detail in self._found[:rows].tolist()
                 ]
             if read == len(samples):
@@ -63,11 +61,12 @@ class RPeakDetector:
         ]
 
 
-def _initial_state(rate_hz: float, settings: Settings) -> np.ndarray:
+def _initial_state(rate_hz: float, settings: Settings) -> Record:
     states = np.zeros(1, STATE)
     state = states[0]
     period_s, refractory_s = _PERIODS_S[settings.profile]
     state["step"] = state["edge"] = rate_hz / RATE_HZ
+    state["per_step"] = RATE_HZ / rate_hz
     state["bridge"] = max(1, int(_BRIDGE_S * rate_hz))
     state["refractory"] = refractory_s * RATE_HZ
     state["forced_polarity"] = state["polarity"] = _POLARITIES[settings.ecg_polarity]

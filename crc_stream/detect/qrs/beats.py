@@ -4,42 +4,40 @@ import math
 from typing import get_args
 
 from ...events import Label
-from ...jit import kernel
 from ...signals import Floats
-from . import Record
+from . import Record, compiled
+from .quality import flicker
 from .rhythm import note_beat, premature
 from .scorer import FIRST_LOOK, look_at
-from .shapes import REACH, align, blend, cut_out, misfit, main_wave, resize, restart, tip_near
+from .shapes import REACH, align, blend, cut_out, main_wave, misfit, resize, restart, tip_near
 from .trace import MASK, RATE_HZ, largest
 
 LABELS: tuple[Label, ...] = get_args(Label)
 NORMAL, ECTOPIC, DOUBTFUL = map(LABELS.index, ("normal", "ectopic", "doubtful"))
 
-_HOPELESS, _LIKELY, _SURE, _CERTAIN = 0.02, 0.5, 0.9, 0.98
+_HOPELESS, _LIKELY, _SURE, _CERTAIN = 0.02, 0.4, 0.9, 0.98
 _ALIKE = 0.8
+_FAINT = 0.33
+_BLUNT = 0.15  # fine over band height, in a bell 30 ms wide at half its height
 _EARLY = 0.1
 _VOTES, _VOTES_IF_WIDER = 5, 30
 
 
-@kernel()
+@compiled
 def worth_a_look(state: Record, at: int) -> bool:
     """The largest bend of its surroundings, and not negligible."""
     trace, usual = state.trace, state.shapes[state.usual]
     height = abs(trace.band[at & MASK])
     if at - state.rhythm.last < state.refractory or state.gap_start < at < state.resumed + 8:
         return False
-    if height < max(0.003 * usual.height, 1.5 * state.wire.quantum):
+    if height < max(0.003 * usual.height, flicker(state.wire, state.count)):
         return False
     if height < 0.08 * min(usual.height, state.last_height) and at - state.rhythm.last < RATE_HZ:
         return False
-    top = 0.0
-    for block_top in trace.top_blocks:
-        top = max(top, block_top)
-    state.recent_top = top
-    return bool(largest(trace.band, at - REACH + 4, at - 1)[1] < height)
+    return bool(largest(trace.band, at - REACH + 4, at - 1) < height)
 
 
-@kernel()
+@compiled
 def judge(state: Record, at: int, ahead: int) -> tuple[bool, float, int]:
     """Whether the candidate is settled; and if as a beat, its mark and label, else label -1."""
     if not worth_a_look(state, at):
@@ -52,9 +50,7 @@ def judge(state: Record, at: int, ahead: int) -> tuple[bool, float, int]:
         and not (look.chance > _CERTAIN and familiar)
     ):
         return False, 0.0, -1
-    # After a silence, a small wave must be beyond doubt: else P waves would hide an asystole.
-    faint = look.height < 0.3 * usual.height and at - state.rhythm.last > 2.5 * RATE_HZ
-    if look.chance < (_SURE if faint else _LIKELY):
+    if look.chance < _chance_needed(state, look):
         state.clutter += (0.3 if look.height > state.clutter else 0.08) * (
             look.height - state.clutter
         )
@@ -63,7 +59,19 @@ def judge(state: Record, at: int, ahead: int) -> tuple[bool, float, int]:
     return True, mark, label
 
 
-@kernel()
+@compiled
+def _chance_needed(state: Record, look: Record) -> float:
+    """A small wave must be beyond doubt, or P waves and noise could hide an asystole."""
+    usual = state.shapes[state.usual]
+    if look.height > _FAINT * usual.height or look.swing > _FAINT * usual.swing:
+        return _LIKELY
+    blunt = look.fine < _BLUNT * look.height
+    if blunt and look.usual_likeness < usual.likeness - 0.025:
+        return math.inf
+    return _SURE if look.at - state.rhythm.last > 2.5 * RATE_HZ else _LIKELY
+
+
+@compiled
 def _take(state: Record, look: Record) -> tuple[float, int]:
     trace, rhythm, usual = state.trace, state.rhythm, state.shapes[state.usual]
     whole = not state.gap_start - REACH < look.at < state.resumed + REACH
@@ -75,11 +83,10 @@ def _take(state: Record, look: Record) -> tuple[float, int]:
     cut_out(trace, at, state.wave)
     earliness = 1 - (look.at - rhythm.last) / (rhythm.sinus_period or rhythm.period)
     early = earliness > _EARLY
-    odd = likeness < 0.6 or _oddness(usual, look, state.wave, early) > 1
-    label = NORMAL if sure else DOUBTFUL
-    if odd or premature(rhythm, look.at):
-        clear = sure or (whole and state.trust > 0.7)
-        label = ECTOPIC if clear and look.noise < 0.2 and usual.beats >= 3 else DOUBTFUL
+    # A swinging baseline changes the wave but not its slopes.
+    plain = likeness > 0.96 and not early
+    odd = not plain and (likeness < 0.6 or _oddness(usual, look, state.wave, early) > 1)
+    label = _label(state, look, whole, odd or premature(rhythm, look.at))
     if not odd or (likeness > _ALIKE and not sure):
         mark, moved = _mark(state, usual, at, sure)
         label = DOUBTFUL if moved else label
@@ -91,11 +98,23 @@ def _take(state: Record, look: Record) -> tuple[float, int]:
     mark = max(mark, rhythm.last + REACH)
     note_beat(rhythm, mark, sure, sure and not odd)
     state.last_height, state.last_chance = look.height, look.chance
-    state.trust += 0.25 * (sure - state.trust)
+    state.trust += (0.25 if rhythm.count else 1.0) * (sure - state.trust)
     return mark, label
 
 
-@kernel()
+@compiled
+def _label(state: Record, look: Record, whole: bool, unusual: bool) -> int:
+    usual = state.shapes[state.usual]
+    sure, known = look.chance > _SURE, usual.beats >= 3
+    if not whole:
+        return DOUBTFUL
+    if not unusual:
+        return NORMAL if sure and (known or look.noise < 0.08) else DOUBTFUL
+    quiet = look.noise * look.height < 0.12 * usual.height
+    return ECTOPIC if known and quiet and (sure or state.trust > 0.7) else DOUBTFUL
+
+
+@compiled
 def _oddness(usual: Record, look: Record, wave: Floats, early: bool) -> float:
     """How a beat differs from the usual ones, against what noise and breathing explain."""
     swing, fine = math.log(look.swing / usual.swing), math.log(look.fine / usual.fine)
@@ -106,7 +125,7 @@ def _oddness(usual: Record, look: Record, wave: Floats, early: bool) -> float:
     return float(difference / min(allowed, 0.5))
 
 
-@kernel()
+@compiled
 def _learn(shape: Record, look: Record, wave: Floats, likeness: float) -> None:
     resize(shape, look.height, look.fine, look.swing)
     shape.likeness += 0.08 * (likeness - shape.likeness)
@@ -114,7 +133,7 @@ def _learn(shape: Record, look: Record, wave: Floats, likeness: float) -> None:
     blend(shape, wave)
 
 
-@kernel()
+@compiled
 def _take_other(state: Record, look: Record, sure: bool, early: bool) -> float:
     """A shape that keeps coming on time, while the usual one does not, becomes the usual one."""
     trace, other = state.trace, state.shapes[1 - state.usual]
@@ -136,7 +155,7 @@ def _take_other(state: Record, look: Record, sure: bool, early: bool) -> float:
     return _mark(state, other, at, sure)[0]
 
 
-@kernel()
+@compiled
 def _main_tip(state: Record, at: int) -> tuple[float, float, float]:
     """The main wave of one complex: its time, direction and height."""
     up_at, up = main_wave(state.trace, at, 1.0)
@@ -146,7 +165,7 @@ def _main_tip(state: Record, at: int) -> tuple[float, float, float]:
     return tip_near(state.trace, float(down_at), -1.0), -1.0, down
 
 
-@kernel()
+@compiled
 def _mark(state: Record, shape: Record, at: float, sure: bool) -> tuple[float, bool]:
     """The same wave as in the beats before, unless another has long been much the larger."""
     trace, moved = state.trace, False

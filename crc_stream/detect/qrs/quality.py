@@ -3,8 +3,7 @@
 from typing import get_args
 
 from ...events import Quality
-from ...jit import kernel
-from . import Record, record
+from . import Record, compiled, inlined, record
 from .trace import RATE_HZ, background
 
 STATES: tuple[Quality, ...] = get_args(Quality)
@@ -19,6 +18,7 @@ WIRE = record(
     value=float,  # the last finite sample
     step=float,  # by which it came to that value
     held=int,  # samples since then
+    last_held=int,  # when a value was last repeated
     quantum=float,  # the smallest step so far
     high=float,  # recent extremes
     low=float,
@@ -28,7 +28,7 @@ WIRE = record(
 )
 
 
-@kernel(inline="always")
+@inlined
 def watch_wire(wire: Record, value: float, index: int) -> None:
     step = value - wire.value
     if step:
@@ -36,12 +36,12 @@ def watch_wire(wire: Record, value: float, index: int) -> None:
         wire.quantum = min(wire.quantum, abs(step))
         wire.high, wire.low = max(wire.high, value), min(wire.low, value)
     else:
-        wire.held += 1
+        wire.held, wire.last_held = wire.held + 1, index
         if wire.held >= 2 and (value == wire.high or value == wire.low):
             _note_plateau(wire, index)
 
 
-@kernel()
+@compiled
 def _note_plateau(wire: Record, index: int) -> None:
     """A rail is an extreme that is met abruptly, and at the very same value as last time."""
     if wire.held != max(2, round(0.008 * wire.rate_hz)) or abs(wire.step) < 3.5 * wire.quantum:
@@ -52,14 +52,20 @@ def _note_plateau(wire: Record, index: int) -> None:
     wire.rails[side], wire.rail_seen[side] = wire.value, index
 
 
-@kernel()
+@compiled
+def flicker(wire: Record, index: int) -> float:
+    """The size of a bend that the last bit alone can make in a signal that mostly holds still."""
+    return float(1.5 * wire.quantum) if index - wire.last_held < 0.2 * wire.rate_hz else 0.0
+
+
+@compiled
 def relax_extremes(wire: Record) -> None:
     """Called each block, so that the extremes of an old artefact do not hide a rail."""
     wire.high -= 0.01 * (wire.high - wire.value)
     wire.low -= 0.01 * (wire.low - wire.value)
 
 
-@kernel()
+@compiled
 def is_noisy(state: Record) -> bool:
     """Whether there is much signal that trusted beats do not explain. Silence is not noise."""
     trace, rhythm, usual = state.trace, state.rhythm, state.shapes[state.usual]

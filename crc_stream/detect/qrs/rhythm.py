@@ -2,8 +2,7 @@
 
 import math
 
-from ...jit import kernel
-from . import Record, record
+from . import Record, compiled, record
 from .trace import RATE_HZ
 
 _KEPT = 16
@@ -23,7 +22,7 @@ RHYTHM = record(
 )
 
 
-@kernel()
+@compiled
 def note_beat(rhythm: Record, at: float, sure: bool, usual: bool) -> None:
     interval = at - rhythm.last
     if interval < _LONGEST:
@@ -46,7 +45,7 @@ def note_beat(rhythm: Record, at: float, sure: bool, usual: bool) -> None:
         rhythm.last_sure = at
 
 
-@kernel()
+@compiled
 def premature(rhythm: Record, at: float) -> bool:
     """Far earlier than sinus arrhythmia has lately brought a beat, and than it could now."""
     if rhythm.sinus_count < _KEPT:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...jit import kernel
 from ...signals import Floats
-from . import Record, record
+from . import Record, compiled, inlined, record
 from .beats import judge
 from .quality import (
     CLIPPED,
@@ -20,15 +20,19 @@ from .quality import (
 from .rhythm import RHYTHM
 from .scorer import FIRST_LOOK, KEPT, LOOK, NARROW, NETWORK, SECOND_LOOK, WIDE
 from .shapes import SHAPE, WAVE
-from .trace import BLOCK, MASK, RATE_HZ, TRACE, close_block, extend
+from .trace import BLOCK, RATE_HZ, TRACE, close_block, extend
 
 _QUEUE, _ROOM = 8, 256
 _LARGEST = 1e100  # beyond this, squares overflow
 PEAK = -1
 
+# A kind is PEAK, with a label as its detail; or a state, with the polarity.
+_FOUND = record(at=float, decided=int, kind=int, detail=int)
+
 STATE = record(
     # Set once.
     step=float,  # samples to one index of the trace
+    per_step=float,
     bridge=int,  # the longest run of lost samples that is interpolated
     refractory=float,
     forced_polarity=float,
@@ -49,7 +53,6 @@ STATE = record(
     head=int,
     tail=int,
     ahead=int,  # what the first in the queue waits for
-    recent_top=float,
     clutter=float,  # the height of those that were refused
     looks=(LOOK, KEPT),
     look_count=int,
@@ -70,13 +73,12 @@ STATE = record(
     polarity=float,
     gap_start=float,
     resumed=float,
-    # Rows of (at, decided, PEAK or state, label or polarity).
-    found=(float, (_ROOM, 4)),
+    found=(_FOUND, _ROOM),
     found_count=int,
 )
 
 
-@kernel()
+@kernel(_nrt=False)
 def scan(states: Record, samples: Floats) -> tuple[int, int]:
     """Read samples until `found` is nearly full. Returns how many, and the rows found."""
     state = states[0]
@@ -85,39 +87,40 @@ def scan(states: Record, samples: Floats) -> tuple[int, int]:
         if state.found_count > _ROOM - 16:
             return i, state.found_count
         value = samples[i]
-        steps, target = 1, state.level
+        steps, target, slope = 1, state.level, 0.0
         if abs(value) < _LARGEST:
             if state.quality in (FLAT, MISSING):
                 _resume(state, value)
             elif state.lost:
                 steps += state.lost
+                slope = (value - state.offset - state.level) / steps
             state.lost = 0
             watch_wire(state.wire, value, state.count)
             target = value - state.offset
         else:
             steps = _lose(state)
-        for left in range(steps, 0, -1):
-            _resample(state, target if left == 1 else state.level + (target - state.level) / left)
+        for left in range(steps - 1, -1, -1):
+            _resample(state, target - left * slope)
         state.count += 1
     return len(samples), state.found_count
 
 
-@kernel()
-def _report(state: Record, at: float, kind: int, detail: float) -> None:
+@compiled
+def _report(state: Record, at: float, kind: int, detail: int) -> None:
     row = state.found[state.found_count]
-    row[0], row[1], row[2], row[3] = at, state.count, kind, detail
+    row.at, row.decided, row.kind, row.detail = at, state.count, kind, detail
     state.found_count += 1
 
 
-@kernel()
+@compiled
 def _enter(state: Record, quality: int, at: float) -> None:
     state.quality = quality
     if quality in (FLAT, MISSING):
         state.gap_start, state.resumed = at / state.step, np.inf
-    _report(state, at, quality, state.polarity)
+    _report(state, at, quality, int(state.polarity))
 
 
-@kernel()
+@compiled
 def _lose(state: Record) -> int:
     """Lost samples wait to be bridged. Returns how many are given up, and held level instead."""
     if state.quality == MISSING:
@@ -129,7 +132,7 @@ def _lose(state: Record) -> int:
     return int(state.lost)
 
 
-@kernel()
+@compiled
 def _resume(state: Record, value: float) -> None:
     """Join the signal on where it stopped, as a step would look like a beat."""
     wire = state.wire
@@ -142,28 +145,27 @@ def _resume(state: Record, value: float) -> None:
         _enter(state, _live_quality(state), float(state.count))
 
 
-@kernel()
+@compiled
 def _live_quality(state: Record) -> int:
     return CLIPPED if state.count < state.wire.clipped_until else NOISY if state.noisy else GOOD
 
 
-@kernel(inline="always")
+@inlined
 def _resample(state: Record, value: float) -> None:
     """Average the line through the samples over each cell of the trace."""
     last, edge, area = state.level, state.edge, state.area
     while edge <= 1:
         part = edge * (last + 0.5 * edge * (value - last))
-        _advance(state, (area + part) / state.step)
+        _advance(state, (area + part) * state.per_step)
         edge, area = edge + state.step, -part
     state.level, state.edge, state.area = value, edge - 1, area + 0.5 * (last + value)
 
 
-@kernel(inline="always")
+@inlined
 def _advance(state: Record, value: float) -> None:
     trace = state.trace
-    extend(trace, value)
+    height = extend(trace, value)
     now = trace.now
-    height = abs(trace.band[now & MASK])
     if height > state.top:
         state.top_at, state.top = now, height
     elif now - state.top_at == FIRST_LOOK:
@@ -177,7 +179,7 @@ def _advance(state: Record, value: float) -> None:
         _settle(state)
 
 
-@kernel()
+@compiled
 def _settle(state: Record) -> None:
     """Judge the candidates in order, as far as the trace allows."""
     while state.head < state.tail:
@@ -189,10 +191,10 @@ def _settle(state: Record) -> None:
         state.head += settled
         if label >= 0:
             # Index 0 is the cell that begins one sample before the first.
-            _report(state, max(0.0, (mark + 0.5) * state.step - 1), PEAK, float(label))
+            _report(state, max(0.0, (mark + 0.5) * state.step - 1), PEAK, label)
 
 
-@kernel()
+@compiled
 def _review(state: Record) -> None:
     """Report a change of state or polarity."""
     wire = state.wire

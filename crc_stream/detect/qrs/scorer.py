@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 
-from ...jit import kernel
 from ...signals import Floats
-from . import Record, record
+from . import Record, compiled, inlined, record, vectorised
 from .shapes import REACH, match, sizes
-from .trace import MASK, RATE_HZ, background, largest, swing
+from .trace import MASK, RATE_HZ, background, largest, mean_size, swing
 
 FIRST_LOOK, SECOND_LOOK = 20, 72
 """How much of what follows a candidate is seen: at first, and if that leaves it unclear."""
@@ -40,13 +39,13 @@ LOOK = record(
 )
 
 
-@kernel(inline="always")
+@inlined
 def _versus(a: float, b: float) -> float:
     """A ratio, pressed into -1 .. 1 much as a logarithm would."""
-    return 1 - 2 / (1 + math.sqrt((a + 1e-150) / (b + 1e-150)))
+    return 1 - 2 / (1 + math.sqrt(np.float32((a + 1e-150) / (b + 1e-150))))
 
 
-@kernel()
+@compiled
 def _size_clues(clues: Floats, look: Record, state: Record) -> None:
     """Against earlier beats, and in itself."""
     usual, other = state.shapes[state.usual], state.shapes[1 - state.usual]
@@ -65,7 +64,7 @@ def _size_clues(clues: Floats, look: Record, state: Record) -> None:
     clues[11] = other.beats / (other.beats + 4)
 
 
-@kernel()
+@compiled
 def _background_clues(clues: Floats, look: Record, state: Record) -> None:
     """Against the signal around it."""
     trace, at, height = state.trace, look.at, look.height
@@ -76,21 +75,22 @@ def _background_clues(clues: Floats, look: Record, state: Record) -> None:
     mean, floor = background(trace.fine_blocks, trace.now)
     clues[2] = _versus(look.fine, 4 * mean)
     clues[3] = _versus(look.fine, 10 * floor)
-    clues[4] = _versus(height, state.recent_top)
+    clues[4] = _versus(height, largest(trace.top_blocks, 0, len(trace.top_blocks) - 1))
     clues[5] = _versus(height, 3 * state.clutter)
-    _, top, mean = largest(trace.band, at - 55, at - REACH)
-    clues[6] = _versus(height, 3 * top)
-    clues[7] = _versus(look.fine, 6 * largest(trace.fine, at - 40, at - 16)[2])
-    clues[8] = _versus(height, 3 * largest(trace.band, at + 14, at + FIRST_LOOK)[2])
+    clues[6] = _versus(height, 3 * largest(trace.band, at - 55, at - REACH))
+    clues[7] = _versus(look.fine, 6 * mean_size(trace.fine, at - 40, at - 16))
+    clues[8] = _versus(height, 3 * mean_size(trace.band, at + 14, at + FIRST_LOOK))
     step = trace.smooth[(at + REACH + 5) & MASK] - trace.smooth[(at - REACH - 5) & MASK]
     clues[9] = _versus(3 * abs(step), look.swing)
     hiss = 0.0
     for i in range(at - 8, at + 9):
         hiss = max(hiss, abs(trace.raw[i & MASK] - trace.smooth[i & MASK]))
-    clues[10] = _versus(3 * hiss, height)
+    clues[10] = _versus(
+        3 * max(0.0, hiss - 1.5 * background(trace.hiss_blocks, trace.now)[1]), height
+    )
 
 
-@kernel()
+@compiled
 def _rhythm_clues(clues: Floats, look: Record, state: Record) -> None:
     """Against when a beat is due."""
     rhythm = state.rhythm
@@ -109,46 +109,46 @@ def _rhythm_clues(clues: Floats, look: Record, state: Record) -> None:
     echo = 0.0
     if since < previous - REACH and previous < 3 * RATE_HZ:
         then = round(look.at - previous)
-        echo = _versus(largest(state.trace.band, then - 6, then + 6)[1], 0.2 * look.height) + 1
+        echo = _versus(largest(state.trace.band, then - 6, then + 6), 0.2 * look.height) + 1
     clues[8] = echo
     clues[9] = since < previous - REACH
 
 
-@kernel()
+@compiled
 def _later_clues(clues: Floats, look: Record, state: Record) -> None:
     """Against the largest rival that follows."""
     trace, first, last = state.trace, look.at + REACH + 4, look.at + SECOND_LOOK
-    rival, top, mean = largest(trace.band, first, last)
+    rival, top = first, largest(trace.band, first, last)
+    while abs(trace.band[rival & MASK]) < top:
+        rival += 1
     clues[0] = 1
     clues[1] = _versus(look.height, top)
-    clues[2] = _versus(look.height, 4 * mean)
-    clues[3] = _versus(look.fine, largest(trace.fine, first, last)[1])
+    clues[2] = _versus(look.height, 4 * mean_size(trace.band, first, last))
+    clues[3] = _versus(look.fine, largest(trace.fine, first, last))
     clues[4] = match(state.shapes[state.usual], trace, rival, last - rival - 1)[1] ** 3
     clues[5] = (rival - first) / (last - first)
     clues[6] = _versus(look.swing, swing(trace.smooth, first, last))
 
 
-@kernel(fastmath=True)
+@vectorised
 def _weigh(network: Record, clues: Floats, wide: Floats, narrow: Floats) -> float:
     for j in range(WIDE):
-        wide[j] = network.first[CLUES, j]
-    for i in range(CLUES):
-        clue = clues[i]
-        for j in range(WIDE):
-            wide[j] += clue * network.first[i, j]
+        total = network.first[CLUES, j]
+        for i in range(CLUES):
+            total += clues[i] * network.first[i, j]
+        wide[j] = max(total, np.float32(0))
     for j in range(NARROW):
-        narrow[j] = network.second[WIDE, j]
-    for i in range(WIDE):
-        active = max(wide[i], np.float32(0))
-        for j in range(NARROW):
-            narrow[j] += active * network.second[i, j]
+        total = network.second[WIDE, j]
+        for i in range(WIDE):
+            total += wide[i] * network.second[i, j]
+        narrow[j] = max(total, np.float32(0))
     odds = network.last[NARROW]
     for j in range(NARROW):
-        odds += max(narrow[j], np.float32(0)) * network.last[j]
+        odds += narrow[j] * network.last[j]
     return 1 / (1 + math.exp(-min(30.0, max(-30.0, odds))))
 
 
-@kernel()
+@compiled
 def look_at(state: Record, at: int, ahead: int) -> Record:
     """Weigh a candidate. The last looks stay in the state, from where training reads them."""
     look, trace = state.looks[state.look_count % KEPT], state.trace

@@ -2,9 +2,8 @@
 
 import math
 
-from ...jit import kernel
 from ...signals import Floats
-from . import Record, record
+from . import Record, compiled, inlined, record, vectorised
 from .trace import BAND_LAG, MASK, largest, swing, vertex
 
 _HALF_SLOPES, _HALF_WAVE = 16, 22
@@ -28,22 +27,24 @@ SHAPE = record(
 )
 
 
-@kernel(fastmath=True)
+@vectorised
 def likeness_at(shape: Record, trace: Record, at: int) -> float:
     """Correlation of slopes, to which the baseline makes little difference."""
     product = power = 0.0
+    start = (at - _HALF_SLOPES - 1) & MASK
     for k in range(2 * _HALF_SLOPES):
-        i = at - _HALF_SLOPES + k
-        slope = trace.smooth[(i + 1) & MASK] - trace.smooth[(i - 1) & MASK]
+        slope = trace.smooth[start + k + 2] - trace.smooth[start + k]
         product += slope * shape.slopes[k]
         power += slope * slope
     return product / math.sqrt(power) if power > 0 else 0.0
 
 
-@kernel()
+@compiled
 def match(shape: Record, trace: Record, at: int, ahead: int) -> tuple[int, float]:
     """Where near `at` the template fits best, and how well. Only bends like its own are tried."""
     best_at, best = at, 0.0
+    if not shape.beats:
+        return best_at, best
     band, sign = trace.band, shape.sign
     least = 0.4 * abs(band[at & MASK])
     for i in range(at - REACH, at + min(REACH, ahead + BAND_LAG - _HALF_WAVE - 1) + 1):
@@ -55,7 +56,7 @@ def match(shape: Record, trace: Record, at: int, ahead: int) -> tuple[int, float
     return best_at, best
 
 
-@kernel()
+@compiled
 def align(shape: Record, trace: Record, at: int) -> tuple[float, float]:
     """Refine a match to between the samples."""
     before, here = likeness_at(shape, trace, at - 1), likeness_at(shape, trace, at)
@@ -73,14 +74,14 @@ def align(shape: Record, trace: Record, at: int) -> tuple[float, float]:
     return at + shift, here + 0.25 * (after - before) * shift
 
 
-@kernel()
+@compiled
 def sizes(trace: Record, at: int) -> tuple[float, float, float]:
     """A complex's height in the band, its height in the fine band, and its swing."""
-    fine = largest(trace.fine, at - 12, at + 12)[1]
+    fine = largest(trace.fine, at - 12, at + 12)
     return abs(trace.band[at & MASK]), fine, swing(trace.smooth, at - REACH, at + REACH)
 
 
-@kernel()
+@compiled
 def restart(shape: Record, trace: Record, at: int) -> None:
     shape.beats, shape.polarity, shape.likeness, shape.misfit = 0, 0.0, 0.95, 0.03
     shape.sign = math.copysign(1.0, trace.band[at & MASK])
@@ -89,7 +90,7 @@ def restart(shape: Record, trace: Record, at: int) -> None:
     blend(shape, shape.wave)
 
 
-@kernel(fastmath=True)
+@vectorised
 def _normalise(values: Floats) -> None:
     power = 1e-300
     for k in range(len(values)):
@@ -99,21 +100,20 @@ def _normalise(values: Floats) -> None:
         values[k] *= scale
 
 
-@kernel(fastmath=True)
+@vectorised
 def cut_out(trace: Record, at: float, wave: Floats) -> None:
     """Copy a complex in the form of a template's wave."""
     whole = math.floor(at)
-    part, total = at - whole, 0.0
+    start, part, total = (whole - _HALF_WAVE) & MASK, at - whole, 0.0
     for k in range(WAVE):
-        i = whole - _HALF_WAVE + k
-        wave[k] = (1 - part) * trace.smooth[i & MASK] + part * trace.smooth[(i + 1) & MASK]
+        wave[k] = (1 - part) * trace.smooth[start + k] + part * trace.smooth[start + k + 1]
         total += wave[k]
     for k in range(WAVE):
         wave[k] -= total / WAVE
     _normalise(wave)
 
 
-@kernel(fastmath=True)
+@vectorised
 def misfit(shape: Record, wave: Floats) -> float:
     """One minus the correlation of the waves, which shows a widened complex as slopes do not."""
     product = 0.0
@@ -122,7 +122,7 @@ def misfit(shape: Record, wave: Floats) -> float:
     return 1 - product
 
 
-@kernel(fastmath=True)
+@vectorised
 def blend(shape: Record, wave: Floats) -> None:
     shape.beats += 1
     share = max(1 / shape.beats, 0.06)
@@ -135,15 +135,20 @@ def blend(shape: Record, wave: Floats) -> None:
     _normalise(shape.slopes)
 
 
-@kernel()
+@compiled
 def resize(shape: Record, height: float, fine: float, swing: float) -> None:
     """Follow the amplitude in steps small enough that one artefact does no harm."""
-    shape.height *= min(2.0, max(0.25, height / shape.height)) ** 0.25
-    shape.fine *= min(2.0, max(0.25, fine / shape.fine)) ** 0.25
-    shape.swing *= min(2.0, max(0.25, swing / shape.swing)) ** 0.25
+    shape.height *= _step(height / shape.height)
+    shape.fine *= _step(fine / shape.fine)
+    shape.swing *= _step(swing / shape.swing)
 
 
-@kernel()
+@inlined
+def _step(ratio: float) -> float:
+    return math.sqrt(math.sqrt(min(2.0, max(0.25, ratio))))
+
+
+@compiled
 def main_wave(trace: Record, at: int, polarity: float) -> tuple[int, float]:
     """The tip that stands farthest from the baseline in this direction, and how far."""
     smooth = trace.smooth
@@ -157,7 +162,7 @@ def main_wave(trace: Record, at: int, polarity: float) -> tuple[int, float]:
     return tip, height
 
 
-@kernel()
+@compiled
 def tip_near(trace: Record, at: float, polarity: float) -> float:
     """The top of the wave at `at`, between samples; `at` itself if the wave has none there."""
     smooth, i = trace.smooth, round(at)

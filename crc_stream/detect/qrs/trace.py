@@ -6,9 +6,8 @@ Times in this package are indices of this trace.
 
 import numpy as np
 
-from ...jit import kernel
 from ...signals import Floats
-from . import Record, record
+from . import Record, compiled, inlined, record, vectorised
 
 RATE_HZ = 250
 MASK = 1023
@@ -16,7 +15,9 @@ BLOCK, BLOCKS = 16, 16
 _HALF_TAPS, _FINE_LAG, BAND_LAG = 5, 2, 7
 DELAY = _HALF_TAPS + BAND_LAG
 
-_RING, _BY_BLOCK = (float, MASK + 1), (float, BLOCKS)
+# A ring is stored twice over, so that any stretch of it is contiguous. The padding keeps the
+# rings from competing for the same cache sets.
+_RING, _BY_BLOCK = (float, 2 * (MASK + 1) + 40), (float, BLOCKS)
 TRACE = record(
     taps=(float, _HALF_TAPS + 1),
     now=int,  # the newest index of `band`
@@ -42,32 +43,37 @@ def smoothing_taps(rate_hz: float) -> Floats:
     return np.asarray(taps[_HALF_TAPS:] / taps.sum())
 
 
-@kernel(inline="always")
-def extend(trace: Record, value: float) -> None:
-    raw, smooth = trace.raw, trace.smooth
+@inlined
+def _store(ring: Floats, at: int, value: float) -> None:
+    ring[at & MASK] = ring[(at & MASK) + MASK + 1] = value
+
+
+@inlined
+def extend(trace: Record, value: float) -> float:
+    """Add a value. Returns the size of the newest bend in the band."""
     now = trace.now = trace.now + 1
-    raw[(now + DELAY) & MASK] = value
-    centre = now + BAND_LAG
-    total = trace.taps[0] * raw[centre & MASK]
+    _store(trace.raw, now + DELAY, value)
+    raw, i = trace.raw, ((now + BAND_LAG - _HALF_TAPS) & MASK) + _HALF_TAPS
+    total = trace.taps[0] * raw[i]
     for k in range(1, _HALF_TAPS + 1):
-        total += trace.taps[k] * (raw[(centre - k) & MASK] + raw[(centre + k) & MASK])
-    smooth[centre & MASK] = total
-    twice = 2 * smooth[now & MASK]
-    trace.band[now & MASK] = twice - total - smooth[(now - BAND_LAG) & MASK]
-    trace.fine[now & MASK] = (
-        twice - smooth[(now + _FINE_LAG) & MASK] - smooth[(now - _FINE_LAG) & MASK]
-    )
+        total += trace.taps[k] * (raw[i - k] + raw[i + k])
+    _store(trace.smooth, now + BAND_LAG, total)
+    smooth, i = trace.smooth, ((now - BAND_LAG) & MASK) + BAND_LAG
+    bend = 2 * smooth[i] - smooth[i - BAND_LAG] - total
+    _store(trace.fine, now, 2 * smooth[i] - smooth[i - _FINE_LAG] - smooth[i + _FINE_LAG])
+    _store(trace.band, now, bend)
+    return float(abs(bend))
 
 
-@kernel()
+@vectorised
 def close_block(trace: Record) -> None:
+    start = (trace.now + 1 - BLOCK) & MASK
     band = fine = hiss = top = 0.0
     for k in range(BLOCK):
-        i = (trace.now - k) & MASK
-        band += abs(trace.band[i])
-        fine += abs(trace.fine[i])
-        hiss += abs(trace.raw[i] - trace.smooth[i])
-        top = max(top, abs(trace.band[i]))
+        band += abs(trace.band[start + k])
+        fine += abs(trace.fine[start + k])
+        hiss += abs(trace.raw[start + k] - trace.smooth[start + k])
+        top = max(top, abs(trace.band[start + k]))
     block = trace.now // BLOCK
     trace.band_blocks[block % BLOCKS] = band / BLOCK
     trace.fine_blocks[block % BLOCKS] = fine / BLOCK
@@ -75,7 +81,7 @@ def close_block(trace: Record) -> None:
     trace.top_blocks[block % (2 * BLOCKS)] = top
 
 
-@kernel(fastmath=True)
+@vectorised
 def background(blocks: Floats, now: int) -> tuple[float, float]:
     """The mean of the last second, and its floor: a harmonic mean, which beats hardly raise."""
     count = max(1, min(BLOCKS, (now + 1) // BLOCK))
@@ -86,27 +92,31 @@ def background(blocks: Floats, now: int) -> tuple[float, float]:
     return total / count, count / inverse
 
 
-@kernel()
-def largest(ring: Floats, first: int, last: int) -> tuple[int, float, float]:
-    """Where a stretch is largest in size, that size, and its mean size."""
-    at, top, total = first, 0.0, 0.0
-    for i in range(first, last + 1):
-        size = abs(ring[i & MASK])
-        total += size
-        if size > top:
-            at, top = i, size
-    return at, top, total / (last + 1 - first)
+@vectorised
+def largest(ring: Floats, first: int, last: int) -> float:
+    top = 0.0
+    for k in range(last + 1 - first):
+        top = max(top, abs(ring[(first & MASK) + k]))
+    return top
 
 
-@kernel()
+@vectorised
+def mean_size(ring: Floats, first: int, last: int) -> float:
+    total = 0.0
+    for k in range(last + 1 - first):
+        total += abs(ring[(first & MASK) + k])
+    return total / (last + 1 - first)
+
+
+@vectorised
 def swing(ring: Floats, first: int, last: int) -> float:
     low = high = ring[first & MASK]
-    for i in range(first + 2, last + 1, 2):
-        low, high = min(low, ring[i & MASK]), max(high, ring[i & MASK])
+    for k in range(0, last + 1 - first, 2):
+        low, high = min(low, ring[(first & MASK) + k]), max(high, ring[(first & MASK) + k])
     return float(high - low)
 
 
-@kernel()
+@compiled
 def vertex(before: float, at: float, after: float) -> float:
     """How far from the middle one of three points their parabola turns."""
     bend = before - 2 * at + after
