@@ -7,6 +7,8 @@ from typing import Literal
 
 import msgspec
 
+Regime = Literal["aggregated", "random"]
+
 
 class Group(msgspec.Struct, frozen=True, kw_only=True):
     reason: str | None = None
@@ -26,7 +28,7 @@ class Prq(Group, frozen=True, kw_only=True):
     alpha2: float | None = None
     b1_mean: float | None = None
     b1_sd: float | None = None
-    regime: Literal["aggregated", "random"] | None = None
+    regime: Regime | None = None
 
 
 class Synchrony(Group, frozen=True, kw_only=True):

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..jit import kernel
 from ..signals import Floats
-from .series import ROUNDING
 
 WIDTHS = np.arange(1, 51) / 100
 
@@ -28,8 +27,8 @@ def fit_exponentials(pw: Floats) -> tuple[float, float]:
         step1 = (d22 * g1 - h12 * g2) / (d11 * d22 - h12 * h12)
         step2 = (d11 * g2 - h12 * g1) / (d11 * d22 - h12 * h12)
         if abs(step1) + abs(step2) < 1e-9:
-            if math.exp(log_gap) < ROUNDING * abs(alpha):
-                break
+            if math.exp(log_gap) < 1e-12 * abs(alpha):
+                break  # the gap would be lost in rounding alpha2
             return alpha, alpha + math.exp(log_gap)
         trial = _misfit(pw, alpha + step1, log_gap + step2)
         if trial[0] < error:

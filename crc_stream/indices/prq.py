@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..groups import Prq
+from ..groups import Prq, Regime
 from ..jit import kernel
 from ..signals import Floats
 from .exponentials import WIDTHS, fit_exponentials
 from .series import ROUNDING, as_times, join, number, regress
 
 FEWEST_BREATHS = 3
+FEWEST_FOR_REGIME = 10
+"""With 8 breaths at random phases, one window in 8 would be called aggregated."""
 AGGREGATED_BELOW = 0.177
 """The `b1_sd` between the paper's two regimes, 0.113 +- 0.036 and 0.232 +- 0.031."""
 
@@ -68,6 +70,7 @@ def summarise(bbi_s: Floats, quotients: Floats, b1: Floats) -> Prq:
     pw, pd_av, w_max = _aggregation(quotients)
     alpha1, alpha2 = map(number, fit_exponentials(pw))
     b1_mean, b1_sd = _locking(np.sort(b1))
+    regime: Regime = "aggregated" if b1_sd < AGGREGATED_BELOW else "random"
     return Prq(
         breaths=n,
         mean=mean,
@@ -82,12 +85,13 @@ def summarise(bbi_s: Floats, quotients: Floats, b1: Floats) -> Prq:
         alpha2=alpha2,
         b1_mean=number(b1_mean),
         b1_sd=b1_sd,
-        regime="aggregated" if b1_sd < AGGREGATED_BELOW else "random",
+        regime=regime if n >= FEWEST_FOR_REGIME else None,
         reason=join(
             "the breaths do not vary" if r is None else None,
             "no cluster of 3 breaths that vary" if r_av is None else None,
             "the two exponentials cannot be fitted" if alpha1 is None else None,
             "b1 has no mean direction" if math.isnan(b1_mean) else None,
+            "too few breaths to tell the regime" if n < FEWEST_FOR_REGIME else None,
         ),
     )
 

@@ -71,6 +71,18 @@ def test_breaths_at_any_phase_are_random():
     assert (result.regime, result.b1_sd) == ("random", pytest.approx(0.28, abs=0.015))
 
 
+def test_a_few_breaths_give_no_regime():
+    result = prq(np.arange(50), [1.5, 5.4, 9.5, 13.6, 17.5])
+    assert (result.breaths, result.regime) == (4, None)
+    assert "regime" in result.reason
+
+
+def test_breaths_all_at_a_half_integer_have_no_fit():
+    result = prq(np.arange(256), 0.2 + 3.515 * np.arange(60))
+    assert (result.alpha1, result.alpha2) == (None, None)
+    assert result.pd_av < -40
+
+
 def test_a_pacemaker_on_a_ventilator_has_no_made_up_correlations():
     result = prq(1e5 + 0.8 * np.arange(256), 1e5 + 0.3 + 3.2 * np.arange(60))
     assert result.mean == pytest.approx(4)
