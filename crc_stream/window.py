@@ -36,7 +36,7 @@ class SlidingWindow:
         self._beats_t, self._hp_ms, self._resp = Ring(size + 1), Ring(size), Ring(size)
         self._corrected = Ring(size)
         self._breaths: deque[Breath] = deque(maxlen=_MOST_BREATHS_A_BEAT * size)
-        self._summary: tuple[list[Breath], Prq, float | None] | None = None
+        self._summarised: tuple[list[Breath], Prq] | None = None
         self._radii = np.zeros((size, MAX_DIM), np.float32)
         self._rounds = 0
 
@@ -63,11 +63,12 @@ class SlidingWindow:
 
     def event(self, waveform: Waveform, decided_t: float, irregularity: str | None) -> Window:
         indices = self._settings.indices
-        prq, breathing_hz = self._breathing()
+        breaths = self._breaths_within()
+        breathing_hz = _rate(breaths)
         groups = self._pair(breathing_hz).groups(indices, self._radii)
         breathes = self._has_respiration()
         if "prq" in indices:
-            groups["prq"] = prq if breathes else Prq(reason=NO_RESPIRATION)
+            groups["prq"] = self._prq(breaths) if breathes else Prq(reason=NO_RESPIRATION)
         if "synchrony" in indices:
             groups["synchrony"] = (
                 self._synchrony(waveform, breathing_hz)
@@ -97,7 +98,7 @@ class SlidingWindow:
         settings = self._settings
         if not (settings.surrogates and len(self) and set(TESTED) & set(settings.indices)):
             return None
-        t, pair = float(self._beats_t.view()[-1]), self._pair(self._breathing()[1])
+        t, pair = float(self._beats_t.view()[-1]), self._pair(_rate(self._breaths_within()))
         seed = settings.seed, self._rounds
         self._rounds += 1
         return lambda: Significance(
@@ -112,8 +113,7 @@ class SlidingWindow:
         arm = self._settings.instantaneous
         return Pair(resp, hp_ms, hp_ms, breathing_hz=breathing_hz, instantaneous=arm)
 
-    def _breathing(self) -> tuple[Prq, float | None]:
-        """PRQ and the breathing rate in Hz, worked out anew when a breath has entered or left."""
+    def _breaths_within(self) -> list[Breath]:
         beats_t = self._beats_t.view()
         start_t, end_t = float(beats_t[0]), float(beats_t[-1])
         while self._breaths and self._breaths[0].t < start_t:
@@ -121,17 +121,25 @@ class SlidingWindow:
         within = list(self._breaths)
         while within and within[-1].t + within[-1].bbi_s > end_t:
             within.pop()
-        if self._summary is None or within != self._summary[0]:
-            sound = [breath for breath in within if breath.prq is not None]
+        return within
+
+    def _prq(self, breaths: list[Breath]) -> Prq:
+        """Worked out anew only when a breath has entered or left."""
+        if self._summarised is None or breaths != self._summarised[0]:
+            sound = [breath for breath in breaths if breath.prq is not None]
             prq = summarise(
                 np.array([breath.bbi_s for breath in sound], float),
                 np.array([breath.prq for breath in sound], float),
                 np.array([breath.b1 for breath in sound], float),
             )
-            self._summary = within, prq, breathing_rate(np.array([b.bbi_s for b in within]))
-        return self._summary[1:]
+            self._summarised = breaths, prq
+        return self._summarised[1]
 
     def _synchrony(self, waveform: Waveform, breathing_hz: float | None) -> Synchrony:
         beats_t = self._beats_t.view()
         first_t, resp = waveform.span(beats_t[0], beats_t[-1])
         return of_span(beats_t - first_t, resp, SPAN_HZ, breathing_hz)
+
+
+def _rate(breaths: list[Breath]) -> float | None:
+    return breathing_rate([breath.bbi_s for breath in breaths])

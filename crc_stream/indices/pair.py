@@ -27,7 +27,7 @@ NO_RESPIRATION = "no respiration"
 
 
 class Pair:
-    """Holds copies and never changes, so any thread may use it.
+    """Holds copies, so it may be handed to another thread.
 
     `driver` is None without respiration. `hp_ms` gives the axis in Hz, and is usually the target.
     """
@@ -42,7 +42,7 @@ class Pair:
         lag: int = 0,
         instantaneous: Arm = "hp_to_resp",
     ) -> None:
-        self._lag, self._arm = lag, instantaneous
+        self._lag, self._arm, self._breathing_hz = lag, instantaneous, breathing_hz
         self._x = np.empty(0) if driver is None else standardise(driver)
         self._y = standardise(target)
         self._hp_ms = None if hp_ms is None else detrend(hp_ms)[0]
@@ -52,9 +52,7 @@ class Pair:
             self._unusable = NO_RESPIRATION
         elif is_aliased(breathing_hz, self._mean_hp_s):
             self._unusable = ALIASED
-        self._rhythm = Rhythm(None, self._unusable)
-        if not self._unusable:
-            self._rhythm = main_rhythm(self._x, self._mean_hp_s, breathing_hz)
+        self._found: Rhythm | None = Rhythm(None, self._unusable) if self._unusable else None
 
     def groups(self, indices: Collection[str], radii: Singles | None = None) -> dict[str, Any]:
         """Those of `indices` that two beat series have. `radii` is KNNCUP's."""
@@ -66,22 +64,27 @@ class Pair:
         if self._unusable:
             return PValues(reason=self._unusable)
         return p_values(
-            self._x, self._y, self._rhythm, self._arm, self._lag, indices, surrogates, seed
+            self._x, self._y, self._rhythm(), self._arm, self._lag, indices, surrogates, seed
         )
 
     def coherence_curves(self) -> Floats | None:
         return None if self._unusable else curves(self._x, self._y, self._arm)
+
+    def _rhythm(self) -> Rhythm:
+        if self._found is None:
+            self._found = main_rhythm(self._x, self._mean_hp_s, self._breathing_hz)
+        return self._found
 
     def _group(self, name: str, radii: Singles | None) -> Group:
         x, y = self._x, self._y
         if name == "spectrum":
             if self._hp_ms is None or self._mean_hp_s is None:
                 return Spectrum(reason=NO_PERIOD)
-            return with_rhythm(self._hp_ms, self._mean_hp_s, self._rhythm)
+            return with_rhythm(self._hp_ms, self._mean_hp_s, self._rhythm())
         if self._unusable:
             return GROUPS[name](reason=self._unusable)
         if name == "coherence":
-            return at_rhythm(x, y, self._mean_hp_s, self._rhythm, self._arm)
+            return at_rhythm(x, y, self._mean_hp_s, self._rhythm(), self._arm)
         if name == "knncup":
             return search(x, y, lag=self._lag, radii=radii)
         return csampen(x, y) if name == "csampen" else symbolic(x, y)

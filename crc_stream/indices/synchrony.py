@@ -7,6 +7,7 @@ grid costs no timing.
 
 import cmath
 import math
+from statistics import median
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,18 +45,14 @@ def synchrony(
     if first < -rate_hz or last > len(wave) + rate_hz:
         return Synchrony(reason="the respiration does not cover the beats")
     skipped = max(math.ceil(first), 0)
-    bbi_s = np.diff(onsets[(onsets >= beats[0]) & (onsets <= beats[-1])])
+    bbi_s = np.diff(onsets[(onsets >= beats[0]) & (onsets <= beats[-1])]).tolist()
     span = wave[skipped : max(math.floor(last) + 1, 0)]
     return of_span(beats - (start_t + skipped / rate_hz), span, rate_hz, breathing_rate(bbi_s))
 
 
-def breathing_rate(bbi_s: Floats) -> float | None:
-    """1 / median BBI, in Hz. None with too few breaths."""
-    n = len(bbi_s)
-    if n < FEWEST_BREATHS:
-        return None
-    ordered = np.sort(bbi_s)
-    return 2 / float(ordered[(n - 1) // 2] + ordered[n // 2])
+def breathing_rate(bbi_s: list[float]) -> float | None:
+    """In Hz. None with too few breaths."""
+    return 1 / median(bbi_s) if len(bbi_s) >= FEWEST_BREATHS else None
 
 
 def of_span(beats_t: Floats, resp: Floats, rate_hz: float, resp_hz: float | None) -> Synchrony:
