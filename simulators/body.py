@@ -24,7 +24,7 @@ _DEPTH_SWING_S = 70.0
 _ONSET_PHASE = 0.5
 """Where in the heart's cycle a locked breath starts."""
 _PREMATURITY = 0.36
-_DAMPING = 0.2
+_DAMPING = 0.15
 
 
 class Wobble:
@@ -180,4 +180,5 @@ class Lungs:
 def _stroke(duration_s: float, skew: float) -> Floats:
     """From 0 to 1. Flow peaks early when `skew` is under 1, as it does in passive exhalation."""
     n = max(round(duration_s * GRID_HZ), 2)
-    return (1 - np.cos(np.pi * (np.arange(1, n + 1) / n) ** skew)) / 2
+    stroke: Floats = (1 - np.cos(np.pi * (np.arange(1, n + 1) / n) ** skew)) / 2
+    return stroke

@@ -74,6 +74,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "locked": {"locking": 1.0, "irregularity": 0.03, "hrv": 0.01},
     "uncoupled": {"locking": 0.0, "rsa": 0.0, "breathing_rate": 14.3, "irregularity": 0.15},
     "deep-rsa": {"breathing_rate": 6, "rsa": 0.35, "locking": 0.0},
+    "resonance": {"resonance": 5.5},
     "child": {"profile": "child", "heart_rate": 100, "breathing_rate": 25},
     "neonate": {"profile": "neonate", "heart_rate": 145, "breathing_rate": 48, "rsa": 0.04},
     # The heart

@@ -138,4 +138,5 @@ def simulate(duration_s: float, scenario: str = "rest", **parameters: Any) -> Si
 
 def _since(turns_t: list[float], t: Floats) -> Floats:
     turns = np.array(turns_t)
-    return t - turns[np.searchsorted(turns, t, side="right") - 1]
+    last_t: Floats = turns[np.searchsorted(turns, t, side="right") - 1]
+    return t - last_t

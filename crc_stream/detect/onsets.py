@@ -39,6 +39,7 @@ class OnsetDetector:
         self._without_ripple = resp_ripple.Ripple()
         self._state = MISSING
         self._breathing = np.zeros(1)
+        """The cells that led up to the last onset, once the next is overdue."""
         self._onset = -1.0
         """The last one, in cells."""
 
@@ -105,12 +106,12 @@ class OnsetDetector:
     def _look_for_rhythm(self) -> None:
         s, end = self._trigger, int(self._trace["cells"])
         old = resp_rhythm.Rhythm(float(s["usual_rise"]), float(s["period"]))
-        first = int(max(s["from_cell"], s["fired_at"] + old.period, end - resp_rhythm.LONGEST))
+        first = int(max(s["from_cell"], s["full_at"] + old.period, end - resp_rhythm.LONGEST))
         if end - first < resp_rhythm.SHORTEST:
             return
-        fired_at = int(s["fired_at"])
-        if end - fired_at < RING // 2:  # still in the ring, which a long apnoea outlasts
-            self._breathing = self._cells(max(fired_at - resp_rhythm.SHORTEST, 0), fired_at + 1)
+        full_at = int(s["full_at"])
+        if end - full_at < RING // 2:  # still in the ring, which a long apnoea outlasts
+            self._breathing = self._cells(max(full_at - resp_rhythm.SHORTEST, 0), full_at + 1)
         quiet = self._cells(first, end)
         if new := resp_rhythm.new_rhythm(quiet, self._breathing, old, self._slowest_heart):
             teach(s, new.depth, new.period, end)
@@ -132,10 +133,11 @@ def _scan(
             if quality.state != state:
                 news |= _CHANGED
             if quality.state > CLIPPED:
-                trigger.from_cell = trace.cells
+                # The step back to a sound signal lasts until the next sample.
+                trigger.from_cell = trace.cells + int(CELL_HZ / trace.rate_hz) + 2
             elif fires(trigger, trace, i):
                 news |= _FIRED
-            elif i % (2 * CELL_HZ) == 0 and i - trigger.fired_at > 2 * trigger.period:
+            elif i % (2 * CELL_HZ) == 0 and i - trigger.full_at > 2 * trigger.period:
                 news |= _OVERDUE
         if news:
             return n + 1, news

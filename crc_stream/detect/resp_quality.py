@@ -24,6 +24,8 @@ _LONGEST_PLATEAU_S = 12.0
 _SHORTEST_PLATEAU_S = 0.2
 _NOISY_FROM, _NOISY_UNTIL = 0.2, 0.12
 """Roughness, as a share of the depth."""
+_GROWN_UNTIL = 0.07
+"""As a share of the recent range, which the noise itself widens."""
 _ROUGHNESS_MEMORY = 0.5 * CELL_HZ
 
 QUALITY = np.dtype(
@@ -110,7 +112,7 @@ def _end_run(q: Record, trace: Record, trigger: Record, i: int) -> None:
     approach = abs(q.run_value - trace.clean[(start - int(0.04 * trigger.period) - 1) % RING])
     again = q.run_value == q.rails[side]
     if again and approach > 0.04 * (high - low) and not (q.capnogram and side):
-        q.clipped_until = i + max(3 * trigger.period, 10.0 * CELL_HZ)
+        q.clipped_until = i + max(3 * trigger.period, 20.0 * CELL_HZ)
     q.rails[side] = q.run_value
     q.plateaus_s[side] = max(q.run_s, 0.8 * q.plateaus_s[side] * again)
 
@@ -121,13 +123,15 @@ def _track_roughness(q: Record, trace: Record, trigger: Record, i: int) -> None:
         return
     middle = trace.raw[(i - q.detail // 2) % RING]
     rough = abs(middle - mean_before(trace.raw, i + 1, float(q.detail)))
-    if trigger.breaths:  # one step or spike is no stretch of noise
-        rough = min(rough, trigger.depth)
+    if trigger.breaths and not q.noisy:  # one step or spike is no stretch of noise
+        rough = min(rough, trigger.usual_rise / 2)
     q.roughness += (rough - q.roughness) / _ROUGHNESS_MEMORY
     limit = _NOISY_UNTIL if q.noisy else _NOISY_FROM
+    grown_limit = _GROWN_UNTIL if q.noisy and trigger.breaths else limit
     # Before the first breath, noise cannot be told from a long pause until time has passed.
     recent = (4 if trigger.breaths else 15) * CELL_HZ
     q.noisy = i > recent and q.roughness > limit * trigger.usual_rise
-    if q.noisy:  # unless the whole signal has grown
-        low, high = extremes(trigger.smooth, i - recent, i + 1)
-        q.noisy = q.roughness > limit * (high - low) + 1e-12 * abs(high)
+    if q.noisy:  # unless the whole signal has grown; a burst must not be its own excuse
+        lag = CELL_HZ if trigger.breaths else 0
+        low, high = extremes(trigger.smooth, i - recent - lag, i + 1 - lag)
+        q.noisy = q.roughness > grown_limit * (high - low) + 1e-12 * abs(high)

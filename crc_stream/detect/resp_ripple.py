@@ -20,6 +20,8 @@ _FLANK = round(0.3 / _STEP_HZ)
 _POINT_T = ((np.arange(_POINTS) + _LAG + 0.5) * _THIN - 0.5 - CELLS) / CELL_HZ
 _TAPER = np.sin(np.pi * ((np.arange(_POINTS) + 0.5) / _POINTS) ** 1.5)
 _WAVES = np.exp(-2j * np.pi * _HZ[:, None] * _POINT_T) * 2 * _TAPER / _TAPER.sum()
+_FADE = 0.9
+"""Of the evidence, from breath to breath."""
 
 
 class Ripple:
@@ -27,6 +29,7 @@ class Ripple:
 
     def __init__(self) -> None:
         self._power = np.zeros(len(_HZ))
+        self._calming = 0.0
 
     def __call__(self, cells: Floats, period: float) -> Floats:
         """The last `CELLS` cells without their ripple. The estimate is best near their end."""
@@ -35,17 +38,28 @@ class Ripple:
         bends = x[2 * _LAG :] - 2 * x[_LAG:-_LAG] + x[: -2 * _LAG]
         limit = 2.5 * np.sort(np.abs(bends))[_POINTS // 2] + 1e-150
         bends = np.clip(bends / limit, -1, 1)
-        power = np.abs(_WAVES @ bends) ** 2
-        self._power = 0.9 * self._power + power
-        line = self._power[_FLANK:-_FLANK]
-        flanks = np.maximum(self._power[: -2 * _FLANK], self._power[2 * _FLANK :])
-        stands_out = (line > 2 * flanks) & (_HZ[_FLANK:-_FLANK] > 2.4 * CELL_HZ / period)
-        if not stands_out.any():
+        hz = self._line_hz(bends, lowest_hz=2.4 * CELL_HZ / period)
+        if hz is None:
             return cells
-        near = _FLANK + int(np.argmax(line * stands_out)) - 3
-        hz = _HZ[near] + _STEP_HZ * lowest(-(power + 0.2 * self._power)[near : near + 7])
         turn = 2j * np.pi * hz
         wave = 2 * (bends * _TAPER) @ np.exp(-turn * _POINT_T) / _TAPER.sum()
+        # The harmonics of a corner can pass for a line, but taking them out calms nothing.
+        left = bends - (wave * np.exp(turn * _POINT_T)).real
+        self._calming = _FADE * self._calming + _TAPER @ (0.9 * np.abs(bends) - np.abs(left))
+        if self._calming <= 0:
+            return cells
         gain = -4 * np.sin(np.pi * hz * _LAG * _THIN / CELL_HZ) ** 2
         ripple: Floats = (wave * limit / gain * np.exp(turn * np.arange(-CELLS, 0) / CELL_HZ)).real
         return cells - ripple
+
+    def _line_hz(self, bends: Floats, lowest_hz: float) -> float | None:
+        """Recent breaths say roughly where the line is, and this one exactly."""
+        power = np.abs(_WAVES @ bends) ** 2
+        self._power = _FADE * self._power + power
+        line = self._power[_FLANK:-_FLANK]
+        flanks = np.maximum(self._power[: -2 * _FLANK], self._power[2 * _FLANK :])
+        stands_out = (line > 2 * flanks) & (_HZ[_FLANK:-_FLANK] > lowest_hz)
+        if not stands_out.any():
+            return None
+        near = _FLANK + int(np.argmax(line * stands_out)) - 3
+        return float(_HZ[near] + _STEP_HZ * lowest(-(power + 0.2 * self._power)[near : near + 7]))

@@ -30,20 +30,21 @@ class Tuning(NamedTuple):
     from_zero: bool = False
     """Flow's return from exhalation to zero is no part of the rise."""
     bounded: bool = False
-    """CO2 moves between two levels, and no artefact is larger than a breath."""
+    """CO2 moves between two levels, and does not drift."""
 
 
 TUNINGS: dict[RespSensor, Tuning] = {
     "volume": Tuning(0.18, 0.7, 0.16, 0.4, 0.22, 1.0, 0.5),
     "flow": Tuning(0.12, 0.5, 0.14, 0.25, 0.3, 0.4, 0.5, from_zero=True),
     # Clefts and cardiogenic oscillations are deep, but a true inspiration goes all the way.
-    "co2": Tuning(0.08, 0.3, 0.65, 0.6, 0.3, 0.0, 2.0, bounded=True),
+    "co2": Tuning(0.08, 0.3, 0.65, 0.6, 0.24, 0.0, 2.0, bounded=True),
 }
 
 _MEMORY = 5
 """Breaths that make the usual depth and period, and blocks that make the span."""
 _LONGEST_PERIOD = 22 * CELL_HZ
 _WARM_UP, _PROBATION = 2 * CELL_HZ, 14 * CELL_HZ
+_LONGEST_WARINESS = 3.6 * CELL_HZ
 _RIPPLE_STROKE = 0.8 * CELL_HZ
 _RIPPLE_MEMORY = 15 * CELL_HZ
 
@@ -52,18 +53,19 @@ TRIGGER = np.dtype(
         *((name, "f8") for name in Tuning._fields),
         ("from_cell", "i8"),  # the trace is sound from here on
         ("width", "f8"),  # this and all other times are in cells
-        ("began", "i8"),
-        ("quickest", "f8"),
+        ("began", "i8"),  # learning, that is
+        ("quickest", "f8"),  # a shorter period could be the heart's
         ("period", "f8"),
         ("depth", "f8"),
         ("usual_rise", "f8"),
-        ("span", "f8"),
-        ("zero", "f8"),
+        ("span", "f8"),  # from lowest to highest, in about a breath
+        ("breadth", "f8"),  # the same, in about five
+        ("zero", "f8"),  # of flow
         ("ripple", "f8"),
-        ("turn", "f8"),
+        ("turn", "f8"),  # the last change of direction, however small
         ("turn_at", "i8"),
         ("direction", "f8"),
-        ("rising", "?"),
+        ("rising", "?"),  # it has fired and is not yet armed again
         ("counts", "?"),  # the present rise is taken for a breath
         ("peak", "f8"),
         ("peak_at", "i8"),  # the last rise had ended by here
@@ -71,6 +73,7 @@ TRIGGER = np.dtype(
         ("trough_at", "i8"),
         ("last_rise", "f8"),
         ("fired_at", "i8"),
+        ("full_at", "i8"),  # where it last fired for a breath of a fair depth
         ("breaths", "i8"),
         ("rises", "f8", _MEMORY),
         ("periods", "f8", _MEMORY),
@@ -98,7 +101,8 @@ def teach(trigger: Record, depth: float, period: float, cell: int) -> None:
     trigger["rises"] = trigger["usual_rise"] = depth
     trigger["periods"] = trigger["period"] = period
     trigger["ripple"] = trigger["span"] = 0.0
-    trigger["breaths"], trigger["from_cell"] = _MEMORY, cell
+    trigger["breaths"] = _MEMORY
+    trigger["from_cell"] = trigger["full_at"] = cell
 
 
 @kernel()
@@ -119,7 +123,7 @@ def fires(s: Record, trace: Record, i: int) -> bool:
         return False
     if (i - first) % (CELL_HZ // 2) == 1:
         _survey(s, trace, first, i + 1)
-    s.depth = max(s.usual_rise, 0.6 * s.span)
+    s.depth = max(s.usual_rise, s.span * (1.0 if s.bounded else 0.6))
     _track_ripple(s, i)
     if s.rising:
         _await_fall(s, level, i)
@@ -132,26 +136,36 @@ def fires(s: Record, trace: Record, i: int) -> bool:
     reach = int(max(s.reach * s.period, 2 * CELL_HZ))
     if level - extremes(s.smooth, max(s.trough_at, i - reach), i + 1)[0] <= needed:
         return False
-    if s.fired_at > max(first, s.began + _WARM_UP):
+    _fire(s, level, i, first)
+    return bool(s.counts)
+
+
+@kernel()
+def _fire(s: Record, level: float, i: int, first: int) -> None:
+    quick = s.fired_at > 0 and i - s.fired_at < s.quickest
+    # Ripple on a slow breath must not set the period, or it would take the smoothing away.
+    riding = quick and s.last_rise < 0.4 * s.breadth
+    if s.fired_at > max(first, s.began + _WARM_UP) and not riding:
         s.periods[s.breaths % _MEMORY] = min(i - s.fired_at, _LONGEST_PERIOD)
         s.period = _ranked(s.periods, _MEMORY, _MEMORY // 2)
     # At the very start, a rhythm as quick as the heart's may be ripple in a long pause.
-    hasty = s.fired_at > 0 and i - s.fired_at < s.quickest and i < s.began + _PROBATION
+    hasty = quick and i < s.began + _PROBATION
     s.rising, s.peak, s.fired_at = True, level, i
     # A rise that was under way when the signal came back has no known start.
     s.counts = s.trough_at > first and not hasty and i > s.began + _WARM_UP
-    return bool(s.counts)
 
 
 @kernel()
 def _rise_needed(s: Record, trace: Record, i: int) -> float:
     phase, fall = (i - s.fired_at) / s.period, s.peak - s.trough
-    share = s.least_rise * (1 - 0.6 * min(max(phase - 1, 0.0), 0.5))  # late may mean shallow
+    overdue = phase - (2 if s.bounded else 1)  # a cleft may come late in a slow breath
+    share = s.least_rise * (1 - 0.6 * min(max(overdue, 0.0), 0.5))  # late may mean shallow
     if s.bounded and fall < s.depth:  # a shallow exhalation leaves less CO2 to wash out
         share *= max(fall / s.depth, s.fall)
     fallen = min(fall / min(s.depth, s.last_rise), 1.0) if s.last_rise > 0 else 1.0
     needed = _above_ripple(s, share * s.depth)
-    needed *= (1 + 2 * s.wariness * max(1 - phase / 0.8, 0.0)) * (1 + s.wariness * (1 - fallen))
+    early = max(1 - (i - s.fired_at) / min(0.8 * s.period, _LONGEST_WARINESS), 0.0)
+    needed *= (1 + 2 * s.wariness * early) * (1 + s.wariness * (1 - fallen))
     if s.breaths < 3:  # nothing but the noise itself says yet how large a breath should be
         averaged = max(s.width / CELL_HZ * trace.rate_hz, 1.0)
         needed = max(needed, 9 * trace.noise / math.sqrt(averaged))
@@ -165,6 +179,8 @@ def _await_fall(s: Record, level: float, i: int) -> None:
     if s.peak - level <= _above_ripple(s, s.fall * (s.depth + min(rise, s.depth)) / 2):
         return
     s.last_rise = rise
+    if rise > s.depth / 4:
+        s.full_at = s.fired_at
     if s.counts:
         s.rises[s.breaths % _MEMORY] = rise
         s.breaths += 1
@@ -195,6 +211,8 @@ def _survey(s: Record, trace: Record, first: int, end: int) -> None:
     """Measures that owe nothing to the trigger, so that it cannot settle on ripple."""
     block = int(max(1.2 * s.period, 4 * CELL_HZ))
     blocks = min((end - first + block - 1) // block, _MEMORY)
+    low, high = extremes(s.smooth, max(end - _MEMORY * block, first), end)
+    s.breadth = high - low
     spans = np.empty(_MEMORY)
     for k in range(blocks):
         low, high = extremes(s.smooth, max(end - (k + 1) * block, first), end - k * block)
@@ -202,8 +220,10 @@ def _survey(s: Record, trace: Record, first: int, end: int) -> None:
     if blocks < 3 and s.breaths >= 3:  # just after a gap, what was learnt is the better guide
         s.span = 0.0
         return
-    s.span = _ranked(spans, blocks, blocks - 1 if s.bounded else blocks // 2)
-    s.span = max(s.span, 0.5 * _ranked(spans, blocks, max(blocks - 2, 0)))
+    # Most blocks may hold only a pause, and the widest an artefact.
+    spared = 0 if s.bounded and s.breaths < 3 else min(1, blocks - 1)
+    wide = _ranked(spans, blocks, blocks - 1 - spared)
+    s.span = max(_ranked(spans, blocks, blocks // 2), wide if s.bounded else wide / 2)
     if s.from_zero:
         s.zero = _tapered_mean(trace, max(end - _MEMORY * block, first), end)
 
