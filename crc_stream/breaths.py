@@ -4,17 +4,26 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterator
 
+import numpy as np
+from msgspec.structs import replace
+
+from .biofeedback.response import SHARES, fundamental, response
+from .detect.findings import Period
 from .events import Breath, Label
 from .gaps import Gaps
 from .indices.prq import quotient
+from .settings import RespSensor
+from .waveform import SPAN_HZ, Waveform
 
 _LONGEST_BREATH_S = 60.0
 _BEATS = 512  # more than the longest breath holds at the fastest heart rate
+_VERDICT_BEATS = 4  # by then the corrector has passed or replaced a surprising period
 
 
 class Breaths:
-    def __init__(self, resp_gaps: Gaps) -> None:
-        self._resp_gaps = resp_gaps
+    def __init__(self, resp_gaps: Gaps, waveform: Waveform, sensor: RespSensor) -> None:
+        self._resp_gaps, self._waveform, self._sensor = resp_gaps, waveform, sensor
+        self._periods: deque[Period] = deque(maxlen=_BEATS)
         self._onsets_t: deque[float] = deque()
         self._beats_t: deque[float] = deque(maxlen=_BEATS)
         # Whether the interval that each beat closes is a real one.
@@ -27,18 +36,34 @@ class Breaths:
         self._sound.append(not (after_gap or doubtful or self._doubtful))
         self._doubtful = doubtful
 
+    def add_periods(self, periods: list[Period], irregular: bool) -> None:
+        """As the corrector passes them. No period of an irregular rhythm counts as a swing."""
+        self._periods += (p._replace(corrected=True) if irregular else p for p in periods)
+
     def add_onset(self, t: float) -> None:
         self._onsets_t.append(t)
 
     def complete(self, overdue_t: float) -> Iterator[Breath]:
-        """The breaths that a beat has followed, and those that ended before `overdue_t`."""
+        """The breaths whose last heart period is settled, and those that ended before `overdue_t`."""
         while len(self._onsets_t) > 1:
             start_t, end_t = self._onsets_t[0], self._onsets_t[1]
-            if end_t > overdue_t and not (self._beats_t and self._beats_t[-1] >= end_t):
+            if end_t > overdue_t and not self._is_settled(end_t):
                 return
             self._onsets_t.popleft()
             if end_t - start_t <= _LONGEST_BREATH_S and not self._resp_gaps.touch(start_t, end_t):
                 yield self._breath(start_t, end_t)
+
+    def _is_settled(self, t: float) -> bool:
+        if self._periods and self._periods[-1].close_t >= t:
+            return True
+        return len(self._beats_t) >= _VERDICT_BEATS and self._beats_t[-_VERDICT_BEATS] >= t
+
+    def _volume(self, start_t: float, end_t: float) -> complex:
+        first_t, values = self._waveform.span(start_t, end_t)
+        if len(values) < 4:
+            return 0
+        places = (start_t + (end_t - start_t) * SHARES - first_t) * SPAN_HZ
+        return fundamental(np.interp(places, np.arange(len(values)), values), self._sensor)
 
     def _breath(self, start_t: float, end_t: float) -> Breath:
         first, last = bisect_left(self._beats_t, start_t), bisect_left(self._beats_t, end_t)
@@ -49,4 +74,10 @@ class Breaths:
             and all(self._sound[i] for i in range(first, last + 1))
         ):
             heart = quotient(start_t, end_t, [self._beats_t[i] for i in range(first - 1, last + 1)])
-        return Breath(t=start_t, bbi_s=end_t - start_t, **(heart._asdict() if heart else {}))
+        breath = Breath(t=start_t, bbi_s=end_t - start_t, **(heart._asdict() if heart else {}))
+        while self._periods and self._periods[0].close_t <= start_t:
+            self._periods.popleft()
+        if not self._periods:
+            return breath
+        answer = response(self._periods, start_t, end_t, self._volume(start_t, end_t))
+        return replace(breath, **answer._asdict())

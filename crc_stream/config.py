@@ -28,7 +28,7 @@ def plans(options: Mapping[str, Any]) -> list[Plan]:
     typed = {key: value for key, value in options.items() if value is not None}
     if not (path := typed.pop("config", None)):
         return [_plan(typed)]
-    shared = _read(Path(path))
+    shared = read_toml(Path(path))
     subjects = shared.pop("subjects", {})
     if not isinstance(subjects, dict) or not all(isinstance(t, dict) for t in subjects.values()):
         raise InputError(f"{path}: give each subject a table of its own, such as [subjects.bed1].")
@@ -78,7 +78,7 @@ def _explain(error: msgspec.ValidationError) -> str:
     return f"{key}: {text.rstrip('.')}." if key else text
 
 
-def _read(path: Path) -> Table:
+def read_toml(path: Path) -> Table:
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_BYTES + 1)

@@ -36,7 +36,7 @@ class Coupling:
         self._corrector = Corrector(profile, settings.window)
         # A noisy ECG is no gap: its beats come labelled as doubtful.
         self._gaps = {"ecg": Gaps("flat", "missing"), "resp": Gaps("flat", "missing", "noisy")}
-        self._breaths = Breaths(self._gaps["resp"])
+        self._breaths = Breaths(self._gaps["resp"], self.waveform, settings.resp_sensor)
         self._waiting: list[tuple[float, int, int, Timed | Period]] = []
         self._order = count()
         self._peak_t = self._close_t = self._due_t = self._sound_t = -math.inf
@@ -88,6 +88,7 @@ class Coupling:
 
     def _schedule(self, periods: list[Period], decided_t: float) -> None:
         """A period is due when the respiration around it has come in."""
+        self._breaths.add_periods(periods, irregular=bool(self._corrector.irregularity))
         for period in periods:
             needed_t = max(period.open_t + self.waveform.reach_s + 0.025, period.close_t)
             # A quarter second of lost samples may be bridged, and slow sensors sample at 4 Hz.
