@@ -103,7 +103,8 @@ def _loss(vital: Vital, name: str, part: str, unread: bool) -> str | None:
     if vital.stalled:
         return f"{name} has stopped arriving"
     if vital.off_s >= _OFF_DELAY_S:
-        return f"{name} is {vital.state}: check the {part}"
+        suspect = part if vital.state == "flat" else "connection"
+        return f"{name} is {vital.state}: check the {suspect}"
     return f"{name} cannot be read: check the {part}" if unread else None
 
 

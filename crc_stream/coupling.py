@@ -40,6 +40,7 @@ class Coupling:
         self._waiting: list[tuple[float, int, int, Timed | Period]] = []
         self._order = count()
         self._peak_t = self._close_t = self._due_t = self._sound_t = -math.inf
+        self._resp_broke_t = -math.inf
         self._unpaired: deque[Period] = deque()
         self._last_resp = math.nan
         self._until_round = 0
@@ -76,8 +77,10 @@ class Coupling:
                 self._gaps[found.signal].change(found.t, state)
             case Break():
                 self._gaps[found.signal].change(found.t, "missing")
-                self._corrector = Corrector(self._profile, self._settings.window)
-                self._restart()
+                if found.signal == "ecg":  # its next period will not open where the last closed
+                    self._corrector = Corrector(self._profile, self._settings.window)
+                else:
+                    self._resp_broke_t = found.t
         self.waveform.catch_up(found.decided_t)
         if len(self.window) and found.decided_t - self._sound_t > 2 * LONGEST_GAP_S:
             self._restart()  # nothing more has come: stop claiming a full window
@@ -96,7 +99,7 @@ class Coupling:
             heapq.heappush(self._waiting, (self._due_t, 2, next(self._order), period))
 
     def _pair(self, period: Period, due_t: float) -> Iterator[Event | Round]:
-        if period.open_t != self._close_t:
+        if period.open_t != self._close_t or period.open_t <= self._resp_broke_t < period.close_t:
             self._restart()
         self._close_t = period.close_t
         if "resp" not in self.signals:

@@ -14,7 +14,7 @@ from .detect.findings import Condition, Inspiration, Peak
 from .detect.onsets import OnsetDetector
 from .detect.rpeaks import RPeakDetector
 from .events import Alarm, Beat, Event, Marker, Onset, Status, Window
-from .gaps import LONGEST_GAP_S, Gaps
+from .gaps import Gaps
 from .lane import Break, Lane, Tick, Timed
 from .settings import Settings
 from .signals import SIGNALS, Chunk, Signal
@@ -26,7 +26,7 @@ from .waves import ECG_WAVE_HZ, waves
 E = TypeVar("E", bound=Event)
 
 # How far one signal may be pushed ahead of the other before we stop waiting for the other.
-_LONGEST_LEAD_S = 7200.0
+_LONGEST_LEAD_S, _STALLED_LEAD_S = 7200.0, 60.0
 _ALARM_CHECKS_HZ = 2
 _UPSIDE_DOWN = "Respiration looks upside down. If inspiration is not upward, use --invert-resp."
 
@@ -162,7 +162,7 @@ class Monitor:
         """The time up to which both signals are known."""
         t = horizon_t = self.t
         for signal in self.signals:
-            patience_s = LONGEST_GAP_S if self._vitals[signal].stalled else _LONGEST_LEAD_S
+            patience_s = _STALLED_LEAD_S if self._vitals[signal].stalled else _LONGEST_LEAD_S
             horizon_t = min(horizon_t, max(self._lanes[signal].next_t, t - patience_s))
         return horizon_t
 

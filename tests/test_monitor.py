@@ -162,6 +162,26 @@ def test_no_heart_period_spans_a_gap_or_a_clock_jump(jump):
     assert [beat.hp_ms is None for beat in beats].count(True) == 2
 
 
+@pytest.mark.parametrize("signal", ["ecg", "resp"])
+def test_a_clock_jump_starts_the_window_afresh(signal):
+    subject = simulate(160)
+    before, after = getattr(subject, signal).split(80)
+    other = subject.resp if signal == "ecg" else subject.ecg
+    events = through(other, before, msgspec.structs.replace(after, jump=True), settings=SHORT)
+    assert next(w.t for w in of_type(events, "window") if w.t > 81) > 135
+
+
+@pytest.mark.parametrize("signal", ["ecg", "resp"])
+@pytest.mark.parametrize(("stall_s", "late"), [(12, False), (80, False), (30, True)])
+def test_a_live_stall_gives_what_the_recording_of_it_would(signal, stall_s, late):
+    subject, live = simulate(240), Monitor(SHORT)
+    other = subject.resp if signal == "ecg" else subject.ecg
+    before, after = holed(getattr(subject, signal), 80, 80 if late else 80 + stall_s)
+    early, rest = other.split(80 + stall_s)
+    events = live.push(before) + live.stall(signal) + live.push(early) + live.push(after, rest)
+    assert by_type(events + live.finish()) == by_type(through(before, after, other, settings=SHORT))
+
+
 def test_one_signal_gives_what_it_allows():
     subject = simulate(90)
     window = of_type(through(subject.ecg, settings=SHORT), "window")[-1]

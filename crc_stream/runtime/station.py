@@ -146,12 +146,13 @@ class Station:
             self._send([self.monitor.stamp(result)])
 
     def _send(self, events: Iterable[Event]) -> None:
+        last_word = self.error and not self._label  # a lone subject's error ends the command
         for event in events:
             if self._closed or (isinstance(event, Wave) and event.t < self.feed.ahead_s - _TRACE_S):
                 continue
             if isinstance(event, Status):
                 event = self._complete(event)
-            elif isinstance(event, Alarm) and event.state == "raised":
+            elif isinstance(event, Alarm) and event.state == "raised" and not last_word:
                 # A screen shows alarms by itself, and takes only warnings from the log.
                 log.info(f"{self._label}{event.message.rstrip('.')}.")
             self.outputs.send(event)

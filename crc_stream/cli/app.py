@@ -1,0 +1,48 @@
+"""The commands as one program, which turns a user's mistake into a message."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..text import printable
+from . import messages
+
+_COMMANDS = ("demo", "monitor", "analyze", "replay", "train", "watch", "devices", "series")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("crc-stream", version("crc-stream"))
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A real-time monitor of cardiorespiratory coupling. Research software, not a medical device.
+
+    Start with `crc-stream demo`.
+    """
+
+
+def run() -> None:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in _COMMANDS:
+        app.command()(getattr(import_module(f".{name}", __package__), name))
+    messages.install()
+    try:
+        app(prog_name="crc-stream")
+    except InputError as error:
+        messages.flush()
+        print(*map(printable, str(error).splitlines()), sep="\n", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        messages.flush()
