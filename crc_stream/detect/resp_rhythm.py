@@ -28,9 +28,12 @@ def new_rhythm(quiet: Floats, before: Floats, old: Rhythm, slowest_heart: float)
     found = _steady_rhythm(quiet) or _steady_rhythm(quiet[-LONGEST // 2 :])
     if found is None or found.period > min(0.7 * old.period, slowest_heart):
         return found
+    if not old.depth:  # with no breath to compare, only a rhythm that rides on nothing will do
+        return found if found.depth > 0.6 * np.ptp(quiet) else None
     # As quick as a heart. Ripple was there all along; a change to panting was not.
     grown = _ripple(quiet, found.period) > 2 * _ripple(before, found.period)
-    return found if grown and found.depth > 0.2 * old.depth else None
+    large = found.depth > max(0.2 * old.depth, 0.4 * np.ptp(quiet[-SHORTEST:]))
+    return found if grown and large else None
 
 
 def _steady_rhythm(cells: Floats) -> Rhythm | None:
