@@ -112,7 +112,7 @@ class Coach:
     def _go_to(self, t: float, part: int) -> list[Event]:
         if self.over:
             return []
-        t = max(t, self._t)
+        self._t = t = max(t, self._t)
         self._cut(t)
         self._schedule(t, part)
         return list(self._announce())

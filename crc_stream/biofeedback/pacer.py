@@ -3,7 +3,7 @@
 import cmath
 import math
 from bisect import bisect_right
-from operator import attrgetter
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 from ..errors import InputError
@@ -20,7 +20,7 @@ _KEPT_S = 120.0  # longer than any breath and the wait for it
 # Seeing the pacer and answering it takes a moment, which is not a failure to follow.
 _REACTION_S, _REACTION_CYCLES = 0.5, 0.125
 _POINTS = 32
-_START = attrgetter("t")
+_START = itemgetter(0)
 
 
 class Pattern(NamedTuple):
@@ -32,8 +32,8 @@ class Pattern(NamedTuple):
     pause_s: float
 
     @classmethod
-    def of(cls, pace: Pace | None) -> "Pattern | None":
-        if pace is None or not (pace.inhale_s and pace.exhale_s):
+    def of(cls, pace: Pace) -> "Pattern | None":
+        if not (pace.inhale_s and pace.exhale_s):
             return None
         return cls(pace.inhale_s, pace.hold_s or 0.0, pace.exhale_s, pace.pause_s or 0.0)
 
@@ -117,21 +117,22 @@ class Pacer:
     """Each pace holds from its `t` to the next one's, and replaces any that were to come later."""
 
     def __init__(self) -> None:
-        self.paces: tuple[Pace, ...] = ()
+        self._paces: tuple[tuple[float, Pace, Pattern | None], ...] = ()
 
     def add(self, pace: Pace) -> None:
-        self.paces = (*(p for p in self.paces if p.t < pace.t), pace)
+        before = (each for each in self._paces if each[0] < pace.t)
+        self._paces = (*before, (pace.t, pace, Pattern.of(pace)))
 
     def forget(self, now_t: float) -> None:
-        self.paces = self.paces[max(bisect_right(self.paces, now_t - _KEPT_S, key=_START) - 1, 0) :]
+        begun = bisect_right(self._paces, now_t - _KEPT_S, key=_START)
+        self._paces = self._paces[max(begun - 1, 0) :]
 
     def pace(self, t: float) -> Pace | None:
-        paces = self.paces
-        return paces[i - 1] if (i := bisect_right(paces, t, key=_START)) else None
+        return self._at(t)[1]
 
     def moment(self, t: float) -> Moment | None:
-        pace = self.pace(t)
-        if not (pace and (pattern := Pattern.of(pace))):
+        _, pace, pattern = self._at(t)
+        if not (pace and pattern):
             return None
         return Moment(pattern, ((pace.cycle or 0.0) + (t - pace.t) / sum(pattern)) % 1)
 
@@ -157,3 +158,7 @@ class Pacer:
         late = cmath.phase(mean) / math.tau
         forgiven = min(max(late, 0), _REACTION_S / sum(paced[0][1].pattern), _REACTION_CYCLES)
         return min(max(abs(mean) * math.cos(math.tau * (late - forgiven)), 0.0), 1.0)
+
+    def _at(self, t: float) -> tuple[float, Pace | None, Pattern | None]:
+        paces = self._paces  # a simulated subject may be asking from another thread
+        return paces[i - 1] if (i := bisect_right(paces, t, key=_START)) else (t, None, None)

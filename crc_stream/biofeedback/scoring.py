@@ -57,10 +57,9 @@ def judge(pace: Pace, end_t: float, evidence: Evidence) -> Step:
         valid=True,
         reason=None,
         breaths=len(counted),
-        **_breathing(seen),
-        **_answer(counted),
-        **_rhythm(periods, span_s, pace.rate_per_min),
     )
+    measures = _breathing(seen) | _answer(counted) | _rhythm(periods, span_s, pace.rate_per_min)
+    step = replace(step, **measures)
     if step.duration_s < _LEAST_DONE * planned_s:
         reason: str | None = f"cut short after {step.duration_s:.0f} of {planned_s:.0f} s"
     elif evidence.breaths is None:
@@ -97,7 +96,10 @@ def _breathing(seen: list[Breath]) -> dict[str, float]:
 
 
 def _answer(counted: list[Breath]) -> dict[str, float]:
-    """A breath scores its whole swing when in phase, half at a quarter cycle, none opposed."""
+    """A breath scores the part of its swing that keeps the step's mean phase.
+
+    Phase 0 earns nothing more: healthy adults reach it near 12 a minute, far above resonance.
+    """
     swings = [b.hr_swing_per_min or 0.0 for b in counted]
     found = {"hr_swing_per_min": fmean(swings)} if swings else {}
     if quotients := [b.prq for b in counted if b.prq is not None]:
@@ -106,8 +108,8 @@ def _answer(counted: list[Breath]) -> dict[str, float]:
         (s, b.phase_rad) for s, b in zip(swings, counted, strict=True) if b.phase_rad is not None
     ]
     if len(timed) >= max(_FEWEST_BREATHS, len(counted) / 2):
-        scores = [swing * math.cos(phase / 2) ** 2 for swing, phase in timed]
-        found["phase_rad"] = cmath.phase(sum(cmath.rect(*each) for each in timed))
+        found["phase_rad"] = mean_rad = cmath.phase(sum(cmath.rect(*each) for each in timed))
+        scores = [swing * math.cos(phase - mean_rad) for swing, phase in timed]
         found["score"], found["score_se"] = fmean(scores), stdev(scores) / math.sqrt(len(scores))
     return found
 
