@@ -21,7 +21,7 @@ _ONE_TO_TWO = Pattern(1, 0, 2, 0)
 _PACE_KEYS = ("rate_per_min", "inhale_s", "hold_s", "exhale_s", "pause_s")
 _STEP_KEYS = {"label": str, "duration_s": float, "scored": bool} | dict.fromkeys(_PACE_KEYS, float)
 _KIND_NAMES = {str: "text in quotes", float: "a number", bool: "true or false", list: "[[steps]]"}
-_LONGEST_S = 86_400.0
+_LONGEST_S = 3600.0  # scoring a longer step would hold up the monitor
 _MOST_STEPS = 1000
 
 
