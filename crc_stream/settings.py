@@ -17,6 +17,7 @@ Priority = Literal["low", "medium", "high"]
 INDICES = ("prq", "synchrony", "knncup", "csampen", "symbolic", "spectrum", "coherence")
 MIN_WINDOW, MAX_WINDOW = 64, 4096
 MAX_SURROGATES = 10_000
+MAX_SURROGATE_BEATS = 4_096_000  # a round holds all its surrogates in memory
 
 
 class Profile(msgspec.Struct, frozen=True):
@@ -83,6 +84,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             _one_of("indices", name, INDICES)
         _within("window", self.window, MIN_WINDOW, MAX_WINDOW)
         _within("surrogates", self.surrogates, 0, MAX_SURROGATES)
+        if self.surrogates * self.window > MAX_SURROGATE_BEATS:
+            most = MAX_SURROGATE_BEATS // self.window
+            raise InputError(f"surrogates must be at most {most} in a window of {self.window}.")
         _within("surrogates_every", self.surrogates_every, 1, math.inf)
         _within("seed", self.seed, 0, math.inf)
         _within("resp_delay", self.resp_delay, -10, 10)
