@@ -1,11 +1,15 @@
 """Random stretches of ECG with known beats: recorded or drawn, then spoilt in many ways."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import sleepecg
 from scipy import signal
 
-from benchmarks.scoring import read_annotated, recorded_noise
+from benchmarks.beats import detect
+from benchmarks.common import RECORDINGS
+from benchmarks.scoring import pair, read_annotated, read_leads, recorded_noise
 
 RATE_HZ = 360
 LENGTH = 60 * RATE_HZ
@@ -23,7 +27,9 @@ def lesson(seed, names):
     if kind < 0.3:  # as it was recorded
         ecg, beats_t = _recorded(rng, names, stretch=1.0, lead=int(rng.random() < 0.25))
         return Lesson(ecg, RATE_HZ, beats_t)
-    if kind < 0.72:
+    if kind < 0.42:
+        ecg, beats_t = _unmarked(rng)
+    elif kind < 0.74:
         stretch = _between(rng, 0.45, 1.35) if rng.random() < 0.4 else _between(rng, 0.85, 1.15)
         ecg, beats_t = _recorded(rng, names, stretch, lead=int(rng.random() < 0.35))
         if rng.random() < 0.15:
@@ -68,7 +74,7 @@ def _indices(t):
 
 
 def _span(rng, shortest_s, longest_s):
-    start = 0 if rng.random() < 0.1 else rng.integers(LENGTH - 5 * RATE_HZ)
+    start = 0 if rng.random() < 0.2 else rng.integers(LENGTH - 5 * RATE_HZ)
     return slice(start, start + int(_between(rng, shortest_s, longest_s) * RATE_HZ))
 
 
@@ -91,6 +97,30 @@ def _recorded(rng, names, stretch, lead):
         if not any(first < end_t and last > start_t for first, last in record.flutter):
             beats_t = record.beats_t[(record.beats_t > start_t) & (record.beats_t < end_t - 0.01)]
             return ecg - np.median(ecg), (beats_t - start_t) * stretch
+
+
+@cache
+def _model_labelled():
+    """More subjects: every other record without marks, if SleepECG and we agree on its beats."""
+    records = []
+    for folder in ("bidmc", "marsh"):
+        for path in sorted((RECORDINGS / folder).glob("*.hea"))[1::2]:
+            leads, rate_hz = read_leads(f"{folder}/{path.stem}")
+            ours_t = detect(leads[0], rate_hz).t
+            theirs_t = sleepecg.detect_heartbeats(leads[0], rate_hz) / rate_hz
+            if 2 * len(pair(ours_t, theirs_t)[0]) > 0.994 * (len(ours_t) + len(theirs_t)):
+                ecg = signal.resample_poly(leads[0], RATE_HZ, int(rate_hz), padtype="edge")
+                records.append((ecg, ours_t))
+    return records
+
+
+def _unmarked(rng):
+    ecg, beats_t = _model_labelled()[rng.integers(len(_model_labelled()))]
+    stretch = _between(rng, max(0.4, 0.25 / np.median(np.diff(beats_t))), 1.4)
+    ecg, start_t = _cut(rng, ecg, stretch)
+    beats_t = (beats_t - start_t) * stretch
+    beats_t = beats_t[(beats_t > 0) & (beats_t < LENGTH / RATE_HZ - 0.01)]
+    return _arrest(rng, ecg, beats_t, stretch) if rng.random() < 0.25 else (ecg, beats_t)
 
 
 def _arrest(rng, ecg, beats_t, stretch):
@@ -133,6 +163,8 @@ def _complex(rng, width_s, period_s):
         (-rng.uniform(1.8, 3) * width_s, width_s * rng.uniform(0.6, 1.1), -(rng.random() ** 3)),
         (rng.uniform(1.8, 3) * width_s, width_s * rng.uniform(0.7, 1.4), -(rng.random() ** 2)),
     ]
+    if rng.random() < 0.15:
+        del waves[1:]
     if rng.random() < 0.15:  # a notch
         waves.append((rng.uniform(0.03, 0.06), width_s, rng.uniform(0.3, 0.9)))
     if width_s > 0.015 and rng.random() < 0.2:  # a pacemaker's spike
@@ -154,11 +186,17 @@ def _drawn(rng):
     ectopic = _complex(rng, _between(rng, 0.013, 0.032), run_period_s)
     ectopic_size = _between(rng, 0.4, 3) * rng.choice([-1, 1])
     p_width_s = max(rng.uniform(0.016, 0.032) * min(1, np.sqrt(period_s / 0.7)), 1.7 * width_s)
-    p_wave = (-rng.uniform(0.13, 0.22) * min(1, np.sqrt(period_s)), p_width_s, rng.uniform(0, 0.3))
+    p_wave = (
+        -rng.uniform(0.13, 0.22) * min(1, np.sqrt(period_s)),
+        p_width_s,
+        max(0, rng.uniform(-0.05, 0.3)),
+    )
     ectopy, block = rng.choice([0, 0, 0.03, 0.3]) * (period_s > 0.45), rng.choice([0] * 7 + [0.3])
     depth, breath_hz = 0.3 * rng.random() ** 2, _between(rng, 0.08, 0.6)
     scatter = rng.choice([0.01, 0.01, 0.03, 0.2])
     arrest = _span(rng, 3, 50) if rng.random() < 0.4 else slice(0, 0)
+    form = rng.choice([_bell] * 6 + [_triangle, _arch])  # as test generators draw them
+    noise = _between(rng, 0.0003, 0.04) * (rng.random() < 0.85)
     lone_p, change_t = rng.random() < 0.7, rng.uniform(10, 200)
     ecg, beats_t, t = np.zeros(LENGTH), [], rng.uniform(0, period_s)
     while t < LENGTH / RATE_HZ - 0.01:
@@ -173,19 +211,31 @@ def _drawn(rng):
             t = max(t, beats_t[-1])
         else:
             beats_t.append(t)
-            _draw(ecg, t, [p_wave, *usual], 1 + 0.15 * breath)
+            _draw(ecg, t, [p_wave, *usual], 1 + 0.15 * breath, form)
         pace = 1 if t < change_t else 0.6 if period_s > 0.7 else 1.7
         t += max(0.21, pace * period_s * (1 + depth * breath + rng.normal(0, scatter)))
         t = max(t, beats_t[-1] + 0.21) if beats_t else t
     beats_t = np.array([t for t in beats_t if t < LENGTH / RATE_HZ - 0.01])
-    return ecg + rng.normal(0, _between(rng, 0.0003, 0.04), LENGTH), beats_t
+    return ecg + rng.normal(0, noise, LENGTH), beats_t
 
 
-def _draw(ecg, t, waves, size):
+def _bell(u):
+    return np.exp(-0.5 * u**2)
+
+
+def _triangle(u):
+    return np.maximum(0, 1 - np.abs(u) / 2.5)
+
+
+def _arch(u):
+    return np.cos(np.minimum(np.abs(u) / 2.2, 1) * np.pi / 2)
+
+
+def _draw(ecg, t, waves, size, form=_bell):
     for delay_s, width_s, height in waves:
         centre, width = (t + delay_s) * RATE_HZ, width_s * RATE_HZ
         i = np.arange(max(0, int(centre - 4 * width)), min(LENGTH, int(centre + 4 * width) + 2))
-        ecg[i] += size * height * np.exp(-0.5 * ((i - centre) / width) ** 2)
+        ecg[i] += size * height * form((i - centre) / width)
 
 
 def _change_gain(rng, ecg):
@@ -201,7 +251,10 @@ def _noise(rng):
         name, lead = ("em", 0) if kind < 0.45 else ("em", 1) if kind < 0.55 else ("ma", kind < 0.65)
         noise = recorded_noise(name, int(lead), held_out=False)
         noise = _cut(rng, noise, _between(rng, 0.7, 1.3))[0][:: rng.choice([-1, 1, 1])]
-    elif kind < 0.8:  # knocks
+    elif kind < 0.79:  # a pulse wave, or tremor
+        phase = 2 * np.pi * _between(rng, 0.3, 3) * np.arange(LENGTH) / RATE_HZ
+        noise = np.sin(phase) + rng.uniform(0, 0.4) * np.sin(2 * phase + rng.uniform(0, 7))
+    elif kind < 0.84:  # knocks
         noise = np.zeros(LENGTH)
         for t in rng.uniform(0, 59, rng.integers(100, 400)):
             _draw(noise, t, [(0, _between(rng, 0.012, 0.1), 1)], rng.normal())

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
-
 from numba.extending import register_jitable
 
 from ...jit import F

@@ -6,20 +6,25 @@ from typing import get_args
 from ...events import Label
 from ...signals import Floats
 from . import Record, compiled
-from .quality import flicker
+from .marks import main_tip, mark_like
+from .quality import flicker, learn_hum
 from .rhythm import note_beat, premature
 from .scorer import FIRST_LOOK, look_at
-from .shapes import REACH, align, blend, cut_out, main_wave, misfit, resize, restart, tip_near
+from .shapes import REACH, align, blend, cut_out, misfit, resize, restart
 from .trace import MASK, RATE_HZ, largest
 
 LABELS: tuple[Label, ...] = get_args(Label)
 NORMAL, ECTOPIC, DOUBTFUL = map(LABELS.index, ("normal", "ectopic", "doubtful"))
 
+# Chances that a candidate is a beat.
 _HOPELESS, _LIKELY, _SURE, _CERTAIN = 0.02, 0.4, 0.9, 0.98
-_ALIKE = 0.8
-_FAINT = 0.33
+_ALIKE = 0.8  # correlation with a template
+_BURIED = 0.35  # the floor of the band, against the beat
+_FAINT = 0.33  # of the usual size
 _BLUNT = 0.15  # fine over band height, in a bell 30 ms wide at half its height
-_EARLY = 0.1
+_SILENCE = 2.5 * RATE_HZ
+_EARLY = 0.9  # of the sinus period
+# A run of wide beats is more likely ventricular than a new normal.
 _VOTES, _VOTES_IF_WIDER = 5, 30
 
 
@@ -42,7 +47,9 @@ def judge(state: Record, at: int, ahead: int) -> tuple[bool, float, int]:
     """Whether the candidate is settled; and if as a beat, its mark and label, else label -1."""
     if not worth_a_look(state, at):
         return True, 0.0, -1
-    look, usual = look_at(state, at, ahead), state.shapes[state.usual]
+    look = look_at(state, at, ahead)
+    if _stands_alone(state, look):
+        look.chance = max(look.chance, 0.95 if look.usual_likeness > 0.95 else 0.5)
     familiar = look.usual_likeness > _ALIKE
     if (
         ahead == FIRST_LOOK
@@ -60,6 +67,20 @@ def judge(state: Record, at: int, ahead: int) -> tuple[bool, float, int]:
 
 
 @compiled
+def _stands_alone(state: Record, look: Record) -> bool:
+    """With no beats to go by, the one clear wave of a quiet signal is taken, whatever its shape.
+
+    Otherwise a complex unlike any the scorer has met would pass for asystole.
+    """
+    trace, usual = state.trace, state.shapes[state.usual]
+    lost = usual.beats < 8 or look.at - state.rhythm.last > _SILENCE
+    if not lost or look.at - state.resumed < RATE_HZ or look.noise > 0.05:
+        return False
+    top = largest(trace.top_blocks, 0, len(trace.top_blocks) - 1)
+    return bool(look.height > max(0.9 * top, 0.5 * usual.height) and look.swing > 0.8 * usual.swing)
+
+
+@compiled
 def _chance_needed(state: Record, look: Record) -> float:
     """A small wave must be beyond doubt, or P waves and noise could hide an asystole."""
     usual = state.shapes[state.usual]
@@ -68,31 +89,29 @@ def _chance_needed(state: Record, look: Record) -> float:
     blunt = look.fine < _BLUNT * look.height
     if blunt and look.usual_likeness < usual.likeness - 0.025:
         return math.inf
-    return _SURE if look.at - state.rhythm.last > 2.5 * RATE_HZ else _LIKELY
+    return _SURE if look.at - state.rhythm.last > _SILENCE else _LIKELY
 
 
 @compiled
 def _take(state: Record, look: Record) -> tuple[float, int]:
     trace, rhythm, usual = state.trace, state.rhythm, state.shapes[state.usual]
     whole = not state.gap_start - REACH < look.at < state.resumed + REACH
-    sure = whole and look.chance > _SURE
+    sure = whole and look.chance > _SURE and look.noise < _BURIED
     if not usual.beats:
         restart(usual, trace, look.at)
-        look.usual_at, look.usual_likeness = look.at, 1.0
+        look.usual_at = look.at
     at, likeness = align(usual, trace, look.usual_at)
     cut_out(trace, at, state.wave)
-    earliness = 1 - (look.at - rhythm.last) / (rhythm.sinus_period or rhythm.period)
-    early = earliness > _EARLY
-    # A swinging baseline changes the wave but not its slopes.
-    plain = likeness > 0.96 and not early
-    odd = not plain and (likeness < 0.6 or _oddness(usual, look, state.wave, early) > 1)
-    label = _label(state, look, whole, odd or premature(rhythm, look.at))
+    early = look.at - rhythm.last < _EARLY * (rhythm.sinus_period or rhythm.period)
+    odd = _is_odd(state, look, likeness, early)
+    label = _label(state, look, sure, odd or premature(rhythm, look.at)) if whole else DOUBTFUL
     if not odd or (likeness > _ALIKE and not sure):
-        mark, moved = _mark(state, usual, at, sure)
+        mark, moved = mark_like(state, usual, at, sure)
         label = DOUBTFUL if moved else label
         if sure:
             _learn(usual, look, state.wave, likeness)
-            state.votes = state.votes * (1 if early else 0.5)
+            learn_hum(state)
+            state.votes *= 1 if early else 0.5
     else:
         mark = _take_other(state, look, sure, early)
     mark = max(mark, rhythm.last + REACH)
@@ -103,26 +122,31 @@ def _take(state: Record, look: Record) -> tuple[float, int]:
 
 
 @compiled
-def _label(state: Record, look: Record, whole: bool, unusual: bool) -> int:
+def _is_odd(state: Record, look: Record, likeness: float, early: bool) -> bool:
+    """Whether a beat differs from the usual ones by more than noise and breathing explain."""
     usual = state.shapes[state.usual]
-    sure, known = look.chance > _SURE, usual.beats >= 3
-    if not whole:
-        return DOUBTFUL
-    if not unusual:
-        return NORMAL if sure and (known or look.noise < 0.08) else DOUBTFUL
-    quiet = look.noise * look.height < 0.12 * usual.height
-    return ECTOPIC if known and quiet and (sure or state.trust > 0.7) else DOUBTFUL
-
-
-@compiled
-def _oddness(usual: Record, look: Record, wave: Floats, early: bool) -> float:
-    """How a beat differs from the usual ones, against what noise and breathing explain."""
+    # Movement changes a complex's wave, but its slopes far less.
+    movement = (state.clutter / usual.height) ** 2
+    if 1 - likeness < min(0.3, 0.005 + 0.5 * movement if early else 0.04 + 2 * movement):
+        return False
     swing, fine = math.log(look.swing / usual.swing), math.log(look.fine / usual.fine)
-    difference = misfit(usual, wave) + 0.25 * (swing - fine) ** 2
+    difference = misfit(usual, state.wave) + 0.25 * (swing - fine) ** 2
     if early:
         difference += 0.08 * (swing**2 + fine**2)
     allowed = 4 * usual.misfit + 3 * look.noise**2 + (0.02 if early else 0.12)
-    return float(difference / min(allowed, 0.5))
+    return bool(likeness < 0.6 or difference > min(allowed, 0.5))
+
+
+@compiled
+def _label(state: Record, look: Record, sure: bool, unusual: bool) -> int:
+    usual = state.shapes[state.usual]
+    known = usual.beats >= 3
+    if not unusual:
+        return NORMAL if sure and (known or look.noise < 0.08) else DOUBTFUL
+    # An artefact is unusual too, and must not be counted as a beat of any kind.
+    quiet = look.noise * look.height < 0.12 * usual.height
+    alone = state.clutter < 0.3 * usual.height or look.chance > 0.995
+    return ECTOPIC if known and quiet and alone and (sure or state.trust > 0.7) else DOUBTFUL
 
 
 @compiled
@@ -138,7 +162,7 @@ def _take_other(state: Record, look: Record, sure: bool, early: bool) -> float:
     """A shape that keeps coming on time, while the usual one does not, becomes the usual one."""
     trace, other = state.trace, state.shapes[1 - state.usual]
     if not sure:
-        return _main_tip(state, look.at)[0]
+        return main_tip(state, look.at)[0]
     if look.other_likeness > _ALIKE:
         at, likeness = align(other, trace, look.other_at)
         cut_out(trace, at, state.wave)
@@ -152,34 +176,4 @@ def _take_other(state: Record, look: Record, sure: bool, early: bool) -> float:
     needed = min(_VOTES_IF_WIDER if wider else _VOTES, usual.beats - 1)
     if state.votes >= needed and 2 * other.beats >= needed:
         state.usual, state.votes = 1 - state.usual, 0
-    return _mark(state, other, at, sure)[0]
-
-
-@compiled
-def _main_tip(state: Record, at: int) -> tuple[float, float, float]:
-    """The main wave of one complex: its time, direction and height."""
-    up_at, up = main_wave(state.trace, at, 1.0)
-    down_at, down = main_wave(state.trace, at, -1.0)
-    if state.forced_polarity > 0 or (state.forced_polarity == 0 and up >= down):
-        return tip_near(state.trace, float(up_at), 1.0), 1.0, up
-    return tip_near(state.trace, float(down_at), -1.0), -1.0, down
-
-
-@compiled
-def _mark(state: Record, shape: Record, at: float, sure: bool) -> tuple[float, bool]:
-    """The same wave as in the beats before, unless another has long been much the larger."""
-    trace, moved = state.trace, False
-    if not shape.polarity or (sure and (shape.beats < 16 or shape.beats % 4 == 0)):
-        tip, polarity, height = _main_tip(state, min(round(at), trace.now - REACH + 1))
-        held = round(at + shape.mark)
-        if shape.polarity:
-            baseline = trace.smooth[round(tip) & MASK] - polarity * height
-            outgrown = height > 1.5 * shape.polarity * (trace.smooth[held & MASK] - baseline)
-            shape.outgrown = shape.outgrown + 1 if outgrown and abs(tip - held) > 2 else 0
-            moved = shape.outgrown >= (3 if shape.beats < 16 else 8)
-        if moved or not shape.polarity:
-            shape.polarity, shape.mark, shape.outgrown = polarity, tip - at, 0
-    tip = tip_near(trace, at + shape.mark, shape.polarity)
-    if sure:
-        shape.mark += max(0.05, 1 / (shape.beats + 1)) * (tip - at - shape.mark)
-    return at + shape.mark, moved
+    return mark_like(state, other, at, sure)[0]

@@ -4,7 +4,7 @@ from typing import get_args
 
 from ...events import Quality
 from . import Record, compiled, inlined, record
-from .trace import RATE_HZ, background
+from .trace import BLOCK, BLOCKS, RATE_HZ, background
 
 STATES: tuple[Quality, ...] = get_args(Quality)
 GOOD, NOISY, FLAT, CLIPPED, MISSING = map(
@@ -44,7 +44,8 @@ def watch_wire(wire: Record, value: float, index: int) -> None:
 @compiled
 def _note_plateau(wire: Record, index: int) -> None:
     """A rail is an extreme that is met abruptly, and at the very same value as last time."""
-    if wire.held != max(2, round(0.008 * wire.rate_hz)) or abs(wire.step) < 3.5 * wire.quantum:
+    abrupt = abs(wire.step) > max(3.5 * wire.quantum, 0.005 * (wire.high - wire.low))
+    if wire.held != max(2, round(0.008 * wire.rate_hz)) or not abrupt:
         return
     side, span = int(wire.step > 0), _CLIPPED_S * wire.rate_hz
     if wire.rails[side] == wire.value and index - wire.rail_seen[side] < span:
@@ -66,15 +67,25 @@ def relax_extremes(wire: Record) -> None:
 
 
 @compiled
+def learn_hum(state: Record) -> None:
+    """Hum that was there all along is no sign that a lead has come off."""
+    hum = background(state.trace, state.trace.hiss_blocks)[1]
+    state.usual_hum += 0.1 * (hum - state.usual_hum)
+
+
+@compiled
 def is_noisy(state: Record) -> bool:
     """Whether there is much signal that trusted beats do not explain. Silence is not noise."""
     trace, rhythm, usual = state.trace, state.rhythm, state.shapes[state.usual]
     if not usual.beats:
         return bool(trace.now - state.resumed > 2.8 * RATE_HZ or state.noisy)
-    overdue = trace.now - rhythm.last_sure > max(1.2 * RATE_HZ, 1.3 * rhythm.period)
-    if not overdue and state.trust > (0.8 if state.noisy else 0.5):
+    if trace.now // BLOCK - trace.first_block < BLOCKS:
+        return bool(state.noisy)
+    overdue = trace.now - rhythm.last_sure > max(1.1 * RATE_HZ, 1.15 * rhythm.period)
+    recovered = state.trust > 0.8 and rhythm.last_sure > state.calm_at
+    if not overdue and (recovered if state.noisy else state.trust > 0.5):
         return False
     limit = usual.height * (0.07 if state.noisy else 0.1)
-    mean, floor = background(trace.band_blocks, trace.now)
-    hum = background(trace.hiss_blocks, trace.now)[1]
+    mean, floor = background(trace, trace.band_blocks)
+    hum = background(trace, trace.hiss_blocks)[1] - 2 * state.usual_hum
     return bool(floor > 0.7 * limit or hum > limit or (overdue and mean > 1.5 * limit))

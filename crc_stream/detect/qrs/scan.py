@@ -20,7 +20,7 @@ from .quality import (
 from .rhythm import RHYTHM
 from .scorer import FIRST_LOOK, KEPT, LOOK, NARROW, NETWORK, SECOND_LOOK, WIDE
 from .shapes import SHAPE, WAVE
-from .trace import BLOCK, RATE_HZ, TRACE, close_block, extend
+from .trace import BLOCK, RATE_HZ, TRACE, close_block, extend, forget_background
 
 _QUEUE, _ROOM = 8, 256
 _LARGEST = 1e100  # beyond this, squares overflow
@@ -70,6 +70,8 @@ STATE = record(
     # The state of the signal.
     quality=int,
     noisy=bool,
+    calm_at=int,  # when it last was not
+    usual_hum=float,  # while beats were seen through it
     polarity=float,
     gap_start=float,
     resumed=float,
@@ -142,6 +144,8 @@ def _resume(state: Record, value: float) -> None:
         if not np.isfinite(wire.value):
             wire.value = wire.high = wire.low = value
         state.offset, state.resumed = value - state.level, state.count / state.step
+        if state.count > wire.rate_hz and state.resumed - state.gap_start > 2 * BLOCK:
+            forget_background(state.trace)
         _enter(state, _live_quality(state), float(state.count))
 
 
@@ -206,6 +210,8 @@ def _review(state: Record) -> None:
         _enter(state, FLAT, float(state.count - wire.held))
         return
     state.noisy = is_noisy(state)
+    if not state.noisy:
+        state.calm_at = state.trace.now
     usual = state.shapes[state.usual]
     polarity = usual.polarity if usual.beats > 3 else state.polarity
     quality = _live_quality(state)

@@ -68,11 +68,11 @@ def _size_clues(clues: Floats, look: Record, state: Record) -> None:
 def _background_clues(clues: Floats, look: Record, state: Record) -> None:
     """Against the signal around it."""
     trace, at, height = state.trace, look.at, look.height
-    mean, floor = background(trace.band_blocks, trace.now)
+    mean, floor = background(trace, trace.band_blocks)
     look.noise = floor / height
     clues[0] = _versus(height, 4 * mean)
     clues[1] = _versus(height, 10 * floor)
-    mean, floor = background(trace.fine_blocks, trace.now)
+    mean, floor = background(trace, trace.fine_blocks)
     clues[2] = _versus(look.fine, 4 * mean)
     clues[3] = _versus(look.fine, 10 * floor)
     clues[4] = _versus(height, largest(trace.top_blocks, 0, len(trace.top_blocks) - 1))
@@ -85,9 +85,7 @@ def _background_clues(clues: Floats, look: Record, state: Record) -> None:
     hiss = 0.0
     for i in range(at - 8, at + 9):
         hiss = max(hiss, abs(trace.raw[i & MASK] - trace.smooth[i & MASK]))
-    clues[10] = _versus(
-        3 * max(0.0, hiss - 1.5 * background(trace.hiss_blocks, trace.now)[1]), height
-    )
+    clues[10] = _versus(3 * max(0.0, hiss - 1.5 * background(trace, trace.hiss_blocks)[1]), height)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Running templates of a complex, and the point of it that we mark."""
+"""Running templates of a complex."""
 
 import math
 
@@ -146,30 +146,3 @@ def resize(shape: Record, height: float, fine: float, swing: float) -> None:
 @inlined
 def _step(ratio: float) -> float:
     return math.sqrt(math.sqrt(min(2.0, max(0.25, ratio))))
-
-
-@compiled
-def main_wave(trace: Record, at: int, polarity: float) -> tuple[int, float]:
-    """The tip that stands farthest from the baseline in this direction, and how far."""
-    smooth = trace.smooth
-    baseline = 0.5 * (smooth[(at - REACH - 5) & MASK] + smooth[(at + REACH + 5) & MASK])
-    tip, height = at, 0.0
-    for i in range(at - REACH, at + REACH + 1):
-        here = polarity * smooth[i & MASK]
-        turns = polarity * smooth[(i - 1) & MASK] < here >= polarity * smooth[(i + 1) & MASK]
-        if turns and here - polarity * baseline > height:
-            tip, height = i, here - polarity * baseline
-    return tip, height
-
-
-@compiled
-def tip_near(trace: Record, at: float, polarity: float) -> float:
-    """The top of the wave at `at`, between samples; `at` itself if the wave has none there."""
-    smooth, i = trace.smooth, round(at)
-    for _ in range(3):
-        before, here = polarity * smooth[(i - 1) & MASK], polarity * smooth[i & MASK]
-        after = polarity * smooth[(i + 1) & MASK]
-        if before <= here >= after:
-            return i + vertex(before, here, after)
-        i += 1 if after > before else -1
-    return at

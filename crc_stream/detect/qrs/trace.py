@@ -26,6 +26,7 @@ TRACE = record(
     band=_RING,  # around 14 Hz, where complexes of any width have power
     fine=_RING,  # around 25 Hz, where movement and P and T waves have little
     # The size of each over the last second, by block and as a whole. Hiss is what smoothing took.
+    first_block=int,  # since the start, or the last long gap
     band_blocks=_BY_BLOCK,
     fine_blocks=_BY_BLOCK,
     hiss_blocks=_BY_BLOCK,
@@ -74,17 +75,23 @@ def close_block(trace: Record) -> None:
         fine += abs(trace.fine[start + k])
         hiss += abs(trace.raw[start + k] - trace.smooth[start + k])
         top = max(top, abs(trace.band[start + k]))
-    block = trace.now // BLOCK
+    block = max(0, trace.now // BLOCK - trace.first_block)
     trace.band_blocks[block % BLOCKS] = band / BLOCK
     trace.fine_blocks[block % BLOCKS] = fine / BLOCK
     trace.hiss_blocks[block % BLOCKS] = hiss / BLOCK
     trace.top_blocks[block % (2 * BLOCKS)] = top
 
 
+@compiled
+def forget_background(trace: Record) -> None:
+    """The stillness of a gap would make any ripple after it stand out."""
+    trace.first_block = (trace.now + DELAY) // BLOCK + 1
+
+
 @vectorised
-def background(blocks: Floats, now: int) -> tuple[float, float]:
+def background(trace: Record, blocks: Floats) -> tuple[float, float]:
     """The mean of the last second, and its floor: a harmonic mean, which beats hardly raise."""
-    count = max(1, min(BLOCKS, (now + 1) // BLOCK))
+    count = max(1, min(BLOCKS, (trace.now + 1) // BLOCK - trace.first_block))
     total = inverse = 0.0
     for i in range(count):
         total += blocks[i]
