@@ -117,6 +117,13 @@ def test_breaths_share_each_beat_between_them():
         assert breath.prq == pytest.approx(breath.prq_int + breath.b1 + breath.b2)
 
 
+def test_an_ectopic_beat_counts_in_the_quotient_but_not_as_sinus_arrhythmia():
+    subject = simulate(200, "ectopic")
+    breaths = [b for b in of_type(through(subject.ecg, subject.resp), "breath") if b.prq]
+    assert any(breath.rsa_ms is None for breath in breaths)
+    assert max(breath.rsa_ms or 0 for breath in breaths) < 250
+
+
 def test_a_known_sensor_delay_is_taken_out():
     subject = simulate(100)
     late = msgspec.structs.replace(subject.resp, t=2.0)
