@@ -4,21 +4,12 @@ import os
 import select
 import socket
 import time
-from pathlib import Path
 
 from .picture import on_terminal
+from .rig import cpu_s, memory_mb
 
 # At first the broker is still starting, and taking in the minutes that fill the demo's window.
 _SETTLE_S, _MEASURE_S = 30.0, 30.0
-
-
-def _cpu_s(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def _peak_mb(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1000
 
 
 def _read_for(terminal: int, seconds: float) -> int:
@@ -37,10 +28,10 @@ def _measure(name: str, columns: int, rows: int, *options: str) -> None:
         while b"significan" not in recent:
             recent = recent[-16:] + os.read(terminal, 1 << 16)
         _read_for(terminal, _SETTLE_S)
-        before_s = _cpu_s(pid)
+        before_s = cpu_s(pid)
         size = _read_for(terminal, _MEASURE_S)
-        share = (_cpu_s(pid) - before_s) / _MEASURE_S
-        print(f"{name:8} {share:9.1%} {_peak_mb(pid):8.0f} {size / _MEASURE_S / 1000:7.1f}")
+        share = (cpu_s(pid) - before_s) / _MEASURE_S
+        print(f"{name:8} {share:9.1%} {memory_mb(pid):8.0f} {size / _MEASURE_S / 1000:7.1f}")
 
 
 def main() -> None:
