@@ -71,6 +71,9 @@ class Screen(Output):
 
     def _loop(self, terminal: Terminal, read_keys: Reader, done: threading.Event) -> None:
         view, due = self._view, 0.0
+        # Keys typed during a slow start must not acknowledge an unseen alarm, or set a marker.
+        if "q" in read_keys(0.0):
+            view.press("q")
         while not (view.quitting or done.is_set()):
             self._absorb()
             now = time.monotonic()

@@ -55,6 +55,14 @@ def test_an_alarm_rings_and_is_acknowledged_without_colour(spawn, pty):
     assert pty.is_restored
 
 
+def test_keys_typed_before_the_screen_opens_are_dropped(spawn, pty):
+    pty.type("3tstray")
+    spawn("monitor", "sim", *QUIET, **pty.options())
+    pty.wait("Heart rate")
+    pty.type("m")
+    pty.wait(lambda text: re.search(r"Marker at \S+ marker 1", text))
+
+
 def test_the_last_values_stay_when_a_flood_ends_and_there_is_no_keyboard(spawn, pty):
     options = pty.options() | {"stdin": subprocess.DEVNULL}
     process = spawn("monitor", "sim", "--speed", "max", "--duration", 600, *QUIET, **options)
