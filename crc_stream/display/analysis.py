@@ -88,7 +88,7 @@ def _synchrony(canvas: Canvas, subject: Subject) -> None:
         details = facts(
             ("at", f"{number(group.m, 0)}:1"),
             ("rate ratio", number(group.ratio)),
-            ("uniform phases (KS)", words.p_text(group.ks_p)),
+            ("KS against uniform", words.p_text(group.ks_p)),
         )
     main, side, lower, corner = _split(_headline(canvas, subject, "Gamma", GAMMA, *details))
     _synchrogram(main.titled(("Synchrogram", ""), ("  phase of the breath", "dim")), subject)

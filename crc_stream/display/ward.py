@@ -84,7 +84,7 @@ def _row(columns: list[Canvas], y: int, subject: Subject, selected: bool, trend_
         text, style = words.reading(subject, index)
         x = column.text(0, y, text.rjust(5), style) + 1
         if words.unsupported(subject, index):
-            x = column.text(x, y, "ns", words.WARNING)
+            x = column.text(x, y, "ns", words.WARNING) + 1
         trend = panels.trend_line(subject, index, column.width - x, trend_s)
         column.put(x, y, trend, [index.style] * len(trend))
     poor = words.poor_signals(subject)
@@ -100,7 +100,7 @@ def _state(subject: Subject) -> list[Span]:
     if subject.status and subject.status.source_state == "ended":
         return [("source ended", "bold reverse")]
     if status is None:
-        return [((subject.status and subject.status.source_detail) or "", "dim")]
+        return [(words.trouble(subject) or "", "dim")]
     if window and not window.valid:
         return [(f"invalid: {window.reason}", words.WARNING)]
     if status.warnings:

@@ -37,10 +37,17 @@ def duration(seconds: float) -> str:
 
 
 def absence(subject: Subject) -> str:
-    detail = subject.status and subject.status.source_detail
+    detail = trouble(subject)
     if detail and subject.absence == "waiting":
         return detail
     return _ABSENCES[subject.absence or "waiting"] + (f". {detail}" if detail else "")
+
+
+def trouble(subject: Subject) -> str | None:
+    """Why the source is not connected. While it is, its detail only describes the channels."""
+    status = subject.status
+    unconnected = status and status.source_state in ("waiting", "lost", "failed")
+    return status.source_detail if status and unconnected else None
 
 
 def rates(subject: Subject) -> tuple[str, str]:
@@ -129,7 +136,10 @@ def summary(subject: Subject) -> str:
             parts.append(f"INVALID: {window.reason}")
     elif status and status.window_fill < status.window_size:
         parts.append(f"window {number(status.window_fill, 0)}/{number(status.window_size, 0)}")
-    return "  ".join(parts + poor_signals(subject))
+    parts += poor_signals(subject)
+    if status and status.source_state == "ended":
+        parts.append("source ended")
+    return "  ".join(parts)
 
 
 def _explained(subject: Subject, index: Index) -> str:

@@ -132,7 +132,8 @@ def test_a_verdict_does_not_outlive_its_window():
 @pytest.mark.parametrize("state", ["stalled", "lost", "failed"])
 def test_values_leave_with_the_source(page, state):
     text = shown(running(status(source_state=state, source_detail="Check the cable")), page)
-    assert f"{state}. Check the cable" in text
+    # A stalled source is still connected, so its detail is no cause.
+    assert ("has stalled" if state == "stalled" else f"{state}. Check the cable") in text
     assert not any(value in text for value in (*VALUES, "67", ON_PAGE[page]))
     assert not has_braille(text)
 

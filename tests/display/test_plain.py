@@ -35,13 +35,20 @@ def test_alarms_markers_and_outages_come_at_once(capfd):
         message="No beat",
     )
     marker = Marker(t=2, subject="ann", text="a\x1b[2J\nb")
-    stalled = status(3, source_state="stalled")
+    stalled = status(3, source_state="stalled", source_detail="Cyton at 250 Hz")
     assert printed(capfd, status(1, window_fill=9), alarm, marker, stalled, stalled) == [
         "00:00:01  ann  heart 67/min  breathing 15/min  window 9/256",
         "00:00:01  ann  ALARM *** ASYSTOLE raised: No beat",
         r"00:00:02  ann  MARKER a\x1b[2J\nb",
         "00:00:03  ann  The source has stalled",
     ]
+
+
+def test_an_outage_gives_its_cause_and_the_last_line_says_that_it_is_the_last(capfd):
+    lost = status(1, source_state="lost", source_detail="Unplugged.")
+    lines = printed(capfd, lost, status(2), status(2, source_state="ended"))
+    assert lines[0].endswith("The source is lost. Unplugged.")
+    assert lines[2] == f"{lines[1]}  source ended"
 
 
 def test_invalid_and_null_values_say_why(capfd):
