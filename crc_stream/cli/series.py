@@ -1,7 +1,9 @@
 """`crc-stream series`: the indices of two ready-made beat series."""
 
 import logging
+import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -77,6 +79,8 @@ def series(
     )
     check_count("--lag", lag, 0)
     check_count("--step", step, 1)
+    if window is None and step != 1:
+        raise InputError("--step moves a sliding window. Give its size too, as in --window 256.")
     columns = read_columns(
         file, [driver, target, *([period] if period not in (None, "none") else [])]
     )
@@ -93,8 +97,15 @@ def series(
         lines: Iterable[str] = (msgspec.json.encode(result).decode() for result in results)
     else:
         lines = _sliding_table(results) if window else _table(next(results))
-    for line in lines:
-        print(line)
+    _print(lines)
+
+
+def _print(lines: Iterable[str]) -> None:
+    try:
+        for line in lines:
+            print(line, flush=True)
+    except BrokenPipeError:  # as after `| head`; Python must not try again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _chosen(indices: str) -> tuple[str, ...]:

@@ -45,6 +45,18 @@ def test_a_mistake_gets_one_message():
     assert "Traceback" not in done.stderr
 
 
+def test_a_step_without_a_window_is_refused(analyse):
+    with pytest.raises(InputError, match="--window 256"):
+        analyse({"resp": RESP, "hp": HP_MS}, step=4)
+
+
+def test_a_closed_stdout_is_no_error(spawn):
+    options = ("--driver", "resp", "--target", "hp_ms", "--indices", "none")
+    child = spawn("series", FILE, *options)
+    child.stdout.close()
+    assert child.wait(60) == 0
+
+
 def test_lag_and_the_instantaneous_arm(analyse):
     (result,) = analyse({"resp": RESP, "hp": HP_MS}, lag=1, instantaneous="resp_to_hp")
     assert_matches(result["knncup"], EXPECTED["knncup_lag_1"])
