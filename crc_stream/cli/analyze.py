@@ -12,7 +12,7 @@ from .options import ANALYSIS, MQTT, READING, Json, Options, shared
 def analyze(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Recordings, or sim[:SCENARIO] with --duration."),
+        typer.Argument(metavar="FILE", help="Recordings, or sim[:SCENARIO] with --duration."),
     ],
     out: Annotated[
         Path | None,

@@ -1,7 +1,7 @@
 """What `analyze` shows people: its progress, and each recording's summary."""
 
 import sys
-import textwrap
+from textwrap import TextWrapper
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
@@ -11,12 +11,13 @@ from ..runtime.analysis import Result
 from ..text import printable
 
 _MOST_SEGMENTS = 12
-_WIDTH = 80
+# An option such as --invert-resp must stay in one piece.
+_REMARK = TextWrapper(78, initial_indent="! ", subsequent_indent="  ", break_on_hyphens=False)
 # A line's title, column, digits, test and note.
 _INDICES = (
     ("PRQ", "prq_mean", 2, "", "beats in a breath"),
     ("Synchrony", "synchrony_gamma", 3, "", "gamma; 1 is full locking"),
-    ("KNNCUP", "knncup_cupi", 3, "cupi", "0 is full coupling"),
+    ("CUPI (KNNCUP)", "knncup_cupi", 3, "cupi", "0 is full coupling"),
     ("Coherence", "coherence_k2", 3, "k2", "at the breathing rate"),
     ("  resp to heart", "coherence_k2_resp_to_hp", 3, "k2_resp_to_hp", ""),
     ("  heart to resp", "coherence_k2_hp_to_resp", 3, "k2_hp_to_resp", ""),
@@ -29,7 +30,7 @@ _SEGMENT_COLUMNS = (
     ("RSA ms", "breath_rsa_ms", 0),
     ("windows", "windows_valid", 0),
     ("gamma", "synchrony_gamma", 3),
-    ("KNNCUP", "knncup_cupi", 3),
+    ("CUPI", "knncup_cupi", 3),
 )
 
 
@@ -62,7 +63,7 @@ def describe(result: Result) -> str:
     (plan, name, folder), (whole, *segments) = result.job, result.rows
     lines = [*_counts(whole), *_indices(whole)]
     for remark in result.remarks:
-        lines += textwrap.wrap(remark, _WIDTH - 2, initial_indent="! ", subsequent_indent="  ")
+        lines += _REMARK.wrap(remark)
     if segments:
         lines += _segments(segments)
     if folder:

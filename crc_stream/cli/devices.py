@@ -17,7 +17,7 @@ def devices(
     ports: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PORT]...",
+            metavar="PORT",
             help="Listen to these serial ports to tell their protocol. Nothing is sent, "
             "but many boards reset when their port is opened.",
         ),

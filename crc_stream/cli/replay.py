@@ -17,7 +17,9 @@ _FASTEST = 1000
 
 
 def replay(
-    source: Annotated[str, typer.Argument(help="A recording's path, or sim[:SCENARIO].")],
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="A recording's path, or sim[:SCENARIO].")
+    ],
     to: Annotated[
         str,
         typer.Option(metavar="TARGET", help="lsl, cyton, bitalino, protocentral, olimex or text."),
@@ -28,7 +30,10 @@ def replay(
         float | None, typer.Option(metavar="S", help="Stop after this many seconds of signal.")
     ] = None,
     name: Annotated[
-        str | None, typer.Option(help="The LSL stream's name, or a path for the port.")
+        str | None,
+        typer.Option(
+            "--name", metavar="NAME", help="The LSL stream's name, or a path for the port."
+        ),
     ] = None,
     fault: Annotated[
         list[str] | None,
@@ -38,10 +43,13 @@ def replay(
             "unplug=LENGTH@START in seconds. Repeatable.",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Seeds the faults.")] = 0,
-    ecg: Annotated[str | None, typer.Option(help="The ECG's label or number, or none.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the faults.")] = 0,
+    ecg: Annotated[
+        str | None, typer.Option(metavar="CHANNEL", help="The ECG's label or number, or none.")
+    ] = None,
     resp: Annotated[
-        str | None, typer.Option(help="The respiration's label or number, or none.")
+        str | None,
+        typer.Option(metavar="CHANNEL", help="The respiration's label or number, or none."),
     ] = None,
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Where the source does not say.")
