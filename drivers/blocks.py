@@ -51,3 +51,22 @@ def grid_period_s(stamps: Floats) -> float | None:
     period_s = float(np.mean(steps[turns == 1]))
     on_grid = turns.min() >= 1 and np.abs(steps - turns * period_s).max() < EXACT_S
     return period_s if on_grid else None
+
+
+def dawdles(blocks: list[Block], period_s: float, share: float) -> bool:
+    """Whether the stamps fall behind by over `share`, unevenly, and never catch up.
+
+    That is a loop of push and sleep. A device's late blocks catch up, a wrong rate is even, and
+    lost samples are whole periods.
+    """
+    counts = np.array([block.lost + block.n for block in blocks[1:]])
+    extra = np.diff([block.stamp for block in blocks]) / period_s - counts
+    least = EXACT_S / period_s
+    slips = np.sort(extra[extra > least])[:-1]  # The longest may be a hole.
+    return bool(
+        len(slips) >= 8
+        and extra.min() > -least
+        and slips.sum() > share * counts.sum()
+        and slips.mean() > 3 * np.quantile(slips, 0.1)
+        and np.median(np.abs(slips - slips.round())) > least
+    )

@@ -13,21 +13,22 @@ from collections.abc import Mapping
 import numpy as np
 
 from crc_stream.signals import Chunk, Floats, Signal
-from crc_stream.sources import Item, Notice
+from crc_stream.sources import Item
 
-from .blocks import Block, grid_period_s
+from .blocks import Block, dawdles, grid_period_s
 from .envelope import EXACT_S, MIN_POINTS, Envelope
+from .losses import JITTER_S, around_loss, hidden_loss, keeps_slipping
+from .remarks import ODD_RATE, Remarks
+from .steering import steered_hz
 
 _LEARN_S, _LONGEST_LEARN_S = 1.0, 3.0
 _FAST = 1.2  # times the nominal rate: beyond any oscillator, so a sped-up replay
-_ODD_RATE = 0.04
 _FOREIGN_S = 5.0
-_JITTER_S = 0.05  # a smaller loss cannot be told from a change of delay, unless stamps are exact
 _CONFIRM_S, _CONFIRM_EXACT_S, _LONGEST_HOLD_S = 1.0, 0.1, 30.0
 _JUMP_BACK_S, _JUMP_AHEAD_S = 0.1, 3.0
 _ADRIFT_S = 0.5  # too far from the line to steer back
-_DEADBAND_S = 0.003
-_MAX_SLEW = 0.005
+_PAUSE_S = 0.5  # longer than a busy computer keeps a script waiting
+_TOGETHER_S = 3.0
 
 
 class SampleClock:
@@ -45,12 +46,12 @@ class SampleClock:
         wrap: int = 0,
         peers: list["SampleClock"] | None = None,
     ) -> None:
-        self._nominal_hz, self._name, self._wrap = rate_hz, name, wrap
+        self._nominal_hz, self._wrap = rate_hz, wrap
         self._peers = [] if peers is None else peers
         self._peers.append(self)
         self._next_t = self._given_t = -math.inf
         self._before = (math.nan, 0.0)
-        self._said: set[str] = set()
+        self._remarks = Remarks(name)
         self._out: list[Item] = []
         self._queue: deque[Block] = deque()
         self._forget(jump=False)
@@ -70,7 +71,7 @@ class SampleClock:
         """
         if n := max(map(len, samples.values()), default=0):
             block = Block(samples, n, lost, arrival, math.nan)
-            if stamps is None or not (self.learning or self._stamped):
+            if stamps is None or not (self.learning or self._stamped or self._dawdling):
                 self._queue.append(block)
             else:
                 self._queue += block.cut(stamps, self._stamps.period_s, self._tolerance_s)
@@ -100,6 +101,8 @@ class SampleClock:
 
     def place(self, stamp: float) -> float | None:
         """The time of something stamped on the source's own clock; None if it is on another."""
+        if self._free_running and abs(stamp - self._arrival) < _FOREIGN_S:
+            return self._next_t + (stamp - self._arrival) * self._speed
         if self.learning or not self._stamped:
             return None
         if not self._first_stamp - _FOREIGN_S <= stamp <= self._last_stamp + self._reach_s:
@@ -113,12 +116,14 @@ class SampleClock:
         self._late_s: list[float] = []
         self._arrivals = self._guide = self._target = Envelope(1 / self._nominal_hz)
         self._stamps = Envelope(1 / self._nominal_hz)
-        self._stamped = self._fast = self._adrift = False
+        self._stamped = self._fast = self._dawdling = self._adrift = False
         self._count = self._held_count = self._learnt_count = self._improved_count = 0.0
         self._gap_count = -math.inf
         self._rate_hz = self._nominal_hz
         self._shift_s = 0.0
-        self._first_stamp = self._last_stamp = self._lead_s = self._delay_s = math.nan
+        self._first_stamp = self._last_stamp = self._lead_s = math.nan
+        self._first_t = self._arrival = math.nan
+        self._remarks.forget_delay()
         self._tolerance_s = 0.5 / self._nominal_hz
 
     @property
@@ -127,11 +132,15 @@ class SampleClock:
 
     @property
     def _free_running(self) -> bool:
-        return self._fast and self._target is self._arrivals
+        return (self._fast or self._dawdling) and self._target is self._arrivals
+
+    @property
+    def _speed(self) -> float:
+        return 1 / (self._arrivals.period_s * self._nominal_hz)
 
     @property
     def _reach_s(self) -> float:
-        return _FOREIGN_S / (self._arrivals.period_s * self._nominal_hz if self._fast else 1) + 1
+        return _FOREIGN_S * (self._speed if self._fast else 1) + 1
 
     def _offset_s(self) -> float:
         return self._next_t - self._stamps.at(self._count)
@@ -176,8 +185,15 @@ class SampleClock:
         start_t = float(origins[0] if self._fast else origins.min())
         arrivals.begin(start_t)
         self._stamped = self._believe_stamps(stamped)
-        if self._stamped:
+        # Beside a peer, it is better timed by the clock that they share.
+        if not self._exact and len(self._peers) == 1:
+            self._dawdling = dawdles(blocks, 1 / self._nominal_hz, ODD_RATE)
+        if self._dawdling:
+            self._stamped, start_t = False, float(origins[0])
+        elif self._stamped:
             start_t = self._begin_stamps(stamped, lasts, float(arrived[0]), start_t)
+        elif self._fast:
+            start_t = self._start_together(start_t)
         self._start_at(start_t)
         self._steer()
         self._queue.extendleft(reversed(blocks))
@@ -197,11 +213,7 @@ class SampleClock:
             self._target = self._stamps
             return self._shared_start(arrived_t if foreign else self._first_stamp)
         if not self._jump:
-            self._say(
-                "foreign",
-                "stamps its samples on a clock of its own. They are timed by their arrival, so "
-                "their alignment with other sources is approximate.",
-            )
+            self._out += self._remarks.foreign()
         return arrived_t
 
     def _start_at(self, t: float) -> None:
@@ -211,7 +223,7 @@ class SampleClock:
         if overlap_s > (0 if self._fast else _FOREIGN_S):
             # The margin leaves room for a peer that ended a little later to take the same shift.
             t = self._next_t = self._given_t + 1.0
-        elif 0 < overlap_s < _JITTER_S:
+        elif 0 < overlap_s < JITTER_S:
             self._next_t = self._given_t
         self._shift_s = t - self._target.at(0)
 
@@ -235,12 +247,28 @@ class SampleClock:
         if self._fast and 0 < self._first_stamp - last_stamp < 600:
             return self._first_stamp + shift_s
         for peer in self._peers if self._fast else ():
-            t = None if peer is self else peer.place(self._first_stamp)
+            t = None if peer is self or not peer._stamped else peer.place(self._first_stamp)
             if t is not None and t >= self._given_t:
                 return t
         return otherwise_t
 
+    def _start_together(self, t: float) -> float:
+        """Sped-up streams without stamps arrive at no common pace, so arrival cannot align them."""
+        self._first_t = t
+        for peer in self._peers:
+            if peer is not self and abs(peer._first_t - t) < _TOGETHER_S:
+                self._out += self._remarks.started_together()
+                return peer._first_t
+        return t
+
     def _judge(self, block: Block) -> None:
+        if self._dawdling:
+            pause = (block.stamp - self._last_stamp) * self._nominal_hz - block.lost - block.n
+            hidden = round(pause) if _PAUSE_S < pause / self._nominal_hz < 3600 else 0
+            self._take_held()
+            self._emit(block._replace(lost=block.lost + hidden))
+            self._last_stamp = block.stamp
+            return
         if self._adrift:
             self._relearn("changed its pace", self._take_held())
             return
@@ -270,32 +298,17 @@ class SampleClock:
         if broken := self._broken(blocks, late_s, step_s):
             self._relearn(broken, blocks)
             return
-        if lost := self._hidden_loss(step_s):
+        if lost := hidden_loss(step_s, self._guide.period_s, self._wrap, self._tolerance_s):
             self._gap_count = self._count
-            level = self._after_backlog(blocks, late_s, step_s)
-            counted = next((i for i, block in enumerate(blocks) if block.lost), None)
-            if counted is not None and counted <= level:
-                for block in blocks[:counted]:
-                    self._emit(block)
-                level = counted
-            else:
-                # The loss is somewhere in this backlog, so the time of its samples is unknown.
-                lost += sum(block.lost + block.n for block in blocks[:level])
-            blocks = [blocks[level]._replace(lost=blocks[level].lost + lost), *blocks[level + 1 :]]
+            before, blocks = around_loss(blocks, late_s, step_s + self._tolerance_s, lost)
+            for block in before:
+                self._emit(block)
         else:
             self._guide.move(step_s)
         self._queue.extendleft(reversed(blocks))
 
-    def _after_backlog(self, blocks: list[Block], late_s: list[float], step_s: float) -> int:
-        """The first block that is no later than the head of an ordinary burst would be."""
-        limit_s = step_s + self._tolerance_s
-        level = next(i for i, s in enumerate(late_s) if s <= limit_s)
-        pauses_s = np.diff([block.arrival for block in blocks[level:]])
-        limit_s += min(float(pauses_s.max(initial=0)), _CONFIRM_S)
-        return next(i for i, s in enumerate(late_s) if s <= limit_s)
-
     def _relearn(self, why: str, blocks: list[Block]) -> None:
-        self._out.append(Notice(f"{self._name} {why}. Nothing is measured across that."))
+        self._out += self._remarks.broke(why)
         self._forget(jump=True)
         self._queue.extendleft(reversed(blocks))
 
@@ -305,24 +318,10 @@ class SampleClock:
         ahead_s = blocks[-1].stamp - blocks[-1].arrival - self._lead_s
         if self._stamped and not self._fast and step_s > _JUMP_AHEAD_S and ahead_s > step_s / 2:
             return f"set its clock forward by {step_s:.1f} s"
-        if (
-            not self._exact
-            and len(blocks) > 3
-            and self._count - self._gap_count < 10 * self._rate_hz
-        ):
-            slopes = np.diff(late_s) / [block.n for block in blocks[1:]]
-            if np.quantile(slopes, 0.4) * self._rate_hz > 0.01:
-                return "changed its pace"
+        lost_lately = self._count - self._gap_count < 10 * self._rate_hz
+        if lost_lately and not self._exact and keeps_slipping(blocks, late_s, self._rate_hz):
+            return "changed its pace"
         return None
-
-    def _hidden_loss(self, step_s: float) -> float:
-        lost = max(step_s, 0.0) / self._guide.period_s
-        if self._wrap:
-            turns = round(lost / self._wrap) * self._wrap
-            near_s = self._tolerance_s if turns else 5 * _JITTER_S
-            if abs(turns - lost) * self._guide.period_s < near_s:
-                return turns
-        return lost
 
     def _emit(self, block: Block) -> None:
         samples, n, lost, arrival, stamp = block
@@ -334,7 +333,7 @@ class SampleClock:
             for signal, x in samples.items():
                 self._out.append(Chunk(signal, x, rate_hz * (len(x) / n), t, self._jump))
             self._given_t, self._jump = self._next_t, False
-        self._count += lost + n
+        self._count, self._arrival = self._count + lost + n, arrival
         known = self._count > self._learnt_count
         due = self._arrivals.add(self._count - 1, arrival)
         if due and known:
@@ -348,62 +347,21 @@ class SampleClock:
 
     def _steer(self) -> None:
         """Choose the rate, from the fitted one and the distance to the fitted line."""
-        target, nominal_s = self._target, 1 / self._nominal_hz
         self._tolerance_s = self._guide.period_s / 2
+        if self._dawdling:
+            self._tolerance_s = _PAUSE_S
+            self._out += self._remarks.dawdles(self._nominal_hz)
+            return
         if not self._exact:
-            self._tolerance_s += _JITTER_S + self._guide.period_s + 4 * self._noise_s(self._guide)
+            self._tolerance_s += JITTER_S + self._guide.period_s + 4 * self._guide.jitter_s
         if len(self._arrivals.points) >= 4 * MIN_POINTS:
-            speed = nominal_s / self._arrivals.period_s
-            self._fast = speed > (1 + _ODD_RATE if self._fast else _FAST)
-        self._remark()
+            self._fast = self._speed > (1 + ODD_RATE if self._fast else _FAST)
         if self._free_running:
+            self._out += self._remarks.fast(self._nominal_hz)
             self._rate_hz = self._nominal_hz
             return
+        target = self._target
+        self._out += self._remarks.on_fit(self._arrivals, target, self._count, self._nominal_hz)
         behind_s = target.at(self._count) + self._shift_s - self._next_t
         self._adrift = abs(behind_s) > _ADRIFT_S
-        horizon = min(max(target.age_s / 2, 3.0), 30.0) / target.period_s
-        band_s = _DEADBAND_S + self._noise_s(target) / 2
-
-        def miss_s(period_s: float) -> float:
-            return abs(behind_s + (target.period_s - period_s) * horizon)
-
-        if target.period_s == nominal_s and abs(behind_s) < band_s / 2:
-            self._rate_hz = self._nominal_hz
-        elif miss_s(1 / self._rate_hz) > band_s:
-            slew = min(max(behind_s / horizon / target.period_s, -_MAX_SLEW), _MAX_SLEW)
-            self._rate_hz = 1 / (target.period_s * (1 + slew))
-
-    def _remark(self) -> None:
-        arrivals, rate_hz = self._arrivals, 1 / self._target.period_s
-        if self._free_running:
-            self._say(
-                "fast",
-                f"sends far faster than its {self._nominal_hz:g} Hz. It is taken for a sped-up "
-                "replay, and timed at that rate; if it is a live device, its rate is set wrong.",
-            )
-        elif arrivals.age_s < 10:
-            return
-        elif abs(rate_hz / self._nominal_hz - 1) > _ODD_RATE:
-            self._say(
-                "rate",
-                f"sends {rate_hz:.1f} samples a second, not {self._nominal_hz:g}. "
-                "The measured rate is used; if samples are being lost, heart periods are wrong.",
-            )
-        elif abs(arrivals.period_s * rate_hz - 1) < _ODD_RATE:
-            delay_s = arrivals.at(self._count) - self._target.at(self._count)
-            self._delay_s = delay_s if math.isnan(self._delay_s) else self._delay_s
-            if abs(delay_s - self._delay_s) > _ADRIFT_S / 2:
-                self._say(
-                    "drift",
-                    "has stamps that drift against their arrival. They are believed, so it may "
-                    "slide out of step with other sources.",
-                )
-
-    @staticmethod
-    def _noise_s(envelope: Envelope) -> float:
-        return min(envelope.noise_s, 0.1)
-
-    def _say(self, topic: str, text: str) -> None:
-        if topic not in self._said:
-            self._said.add(topic)
-            self._out.append(Notice(f"{self._name} {text}"))
+        self._rate_hz = steered_hz(self._rate_hz, self._nominal_hz, target, behind_s)

@@ -32,6 +32,11 @@ class Envelope:
     def at(self, sample: float) -> float:
         return self._origin_t + sample * self.period_s
 
+    @property
+    def jitter_s(self) -> float:
+        """The noise, within what is worth allowing for."""
+        return min(self.noise_s, 0.1)
+
     def add(self, sample: float, t: float) -> bool:
         """Whether this closed a stretch, so that there is a new point to fit."""
         bin_s = min(max(self.age_s / 16, _SHORTEST_BIN_S), _LONGEST_BIN_S)

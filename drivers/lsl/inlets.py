@@ -1,6 +1,7 @@
 """One open connection to a stream. A call raises `RuntimeError` once the sender is gone."""
 
 import time
+import weakref
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
@@ -12,6 +13,7 @@ from crc_stream.signals import Floats, Signal
 from crc_stream.sources import Item, Mark
 
 from ..clock import SampleClock
+from .pump import Pull, Pump, joined
 from .regrid import Regrid, Rows
 from .streams import TIMEOUT_S, Stream
 
@@ -34,14 +36,13 @@ class Inlet:
         # Within one computer it is only the noise of the measurement.
         return (correction_s if abs(correction_s) > 1e-3 else 0.0) + liblsl.monotonic_offset_s()
 
-    def _pull(self, timeout_s: float, most: int) -> tuple[Any, Floats]:
-        values, stamps = self._inlet.pull_chunk(timeout_s, most, min_samples=1)
+    def _corrected(self, stamps: Floats) -> Floats:
+        """Stamps that have just been read, on our clock."""
         if len(stamps):
             self.heard_at = time.monotonic()
             if self.heard_at - self._measured_at > 1.0:
                 self._follow_offset()
-            stamps = stamps + self._offset_s
-        return values, stamps
+        return stamps + self._offset_s
 
     def _follow_offset(self) -> None:
         """In small steps, since a step in the stamps reads as lost samples."""
@@ -56,7 +57,8 @@ class Inlet:
 class MarkerInlet(Inlet):
     def read(self) -> list[Mark]:
         """Timed by their stamps, which may yet prove to be on another clock."""
-        values, stamps = self._pull(0.0, 256)
+        values, stamps = self._inlet.pull_chunk(0.0, 256, min_samples=1)
+        stamps = self._corrected(np.asarray(stamps))
         texts = (" ".join(map(_as_text, row)).strip() for row in values)
         return [Mark(float(t), text) for t, text in zip(stamps, texts, strict=True) if text]
 
@@ -71,11 +73,18 @@ class SignalInlet(Inlet):
         is_counted = self._rate_hz and stream.channels[0].label.casefold() == "nseq"
         self._counter = _Counter() if is_counted else None
         self._started = False
+        self._first: Pull | None = None
+        self.has_sent = False
+        self._pump = Pump(self._inlet, _MAX_SAMPLES)
+        weakref.finalize(self, self._pump.stop)
 
     def read(self, clock: SampleClock, timeout_s: float) -> list[Item]:
-        values, stamps = self._pull(timeout_s, _MAX_SAMPLES)
-        if not len(stamps):
+        pull = self._pump.take(timeout_s)
+        if pull and (self._first or not self.has_sent):
+            pull = self._mend_first(pull)
+        if pull is None:
             return clock.flush() if time.monotonic() - self.heard_at > _SILENT_S else []
+        values, stamps = pull.values, self._corrected(pull.stamps)
         skips = self._counter.skips(values[:, 0]) if self._counter else {}
         positions = list(self.positions.values())
         if self._regrid:
@@ -89,8 +98,19 @@ class SignalInlet(Inlet):
                 signal: values[a:b, position].astype(np.float64)
                 for signal, position in zip(self.positions, positions, strict=True)
             }
-            items += clock.push(samples, self.heard_at, lost=skips.get(a, 0), stamps=stamps[a:b])
+            items += clock.push(samples, pull.arrival, lost=skips.get(a, 0), stamps=stamps[a:b])
         return items
+
+    def _mend_first(self, pull: Pull) -> Pull | None:
+        """liblsl reads a stamp of 0 as "now", which spoils the first of a recording's own times."""
+        pull = joined([self._first, pull]) if self._first else pull
+        self._first, self.has_sent = None, True
+        if len(stamps := pull.stamps) == 1:
+            self._first = pull
+            return None
+        if 0 < stamps[1] < 1 < stamps[0] - stamps[1]:
+            stamps[0] = 0.0
+        return pull
 
 
 class _Counter:

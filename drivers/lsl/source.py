@@ -19,6 +19,7 @@ from .inlets import MarkerInlet, SignalInlet
 _WAIT_S, _SHARED_WAIT_S = 0.2, 0.02
 _MARKERS_EVERY_S = 0.1
 _NEAR_S = 5.0
+_LONGEST_START_S = 5.0
 
 
 def open_lsl(address: str, options: SourceOptions) -> Source:
@@ -49,6 +50,8 @@ class _Reader:
         self._markers_at = 0.0
         self._said: set[str] = set()
         self._link: Link | None = None
+        self._early: list[Item] = []
+        self._release_at = math.inf
 
     def batches(self) -> Batches:
         self._finder = finder = Finder(self._address, self._options)
@@ -59,7 +62,7 @@ class _Reader:
                 if not self._inlets or not finder.findings.empty():
                     with suppress(Empty):
                         items = self._take(finder.findings.get(timeout=_WAIT_S))
-                yield items + self._read_signals() + self._read_markers()
+                yield items + self._together(self._read_signals() + self._read_markers())
         finally:
             finder.stop()
             self._inlets, self._markers, self._unheard = [], [], []
@@ -110,6 +113,18 @@ class _Reader:
                 items += self._greet(inlet, clock.flush())
                 items += self._lose(inlet)
             timeout_s = 0.0
+        return items
+
+    def _together(self, items: list[Item]) -> list[Item]:
+        """At the start, wait for a stream whose clock is still learning, or it reads as lost."""
+        if any(isinstance(item, Chunk) for item in items):
+            self._release_at = min(self._release_at, time.monotonic() + _LONGEST_START_S)
+        self._early += items
+        if time.monotonic() < self._release_at < math.inf and any(
+            inlet.has_sent for inlet in self._unheard
+        ):
+            return []
+        items, self._early = self._early, []
         return items
 
     def _greet(self, inlet: SignalInlet, items: list[Item]) -> list[Item]:

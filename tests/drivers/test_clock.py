@@ -234,3 +234,20 @@ def test_whatever_comes_time_never_runs_back(stamped, stretches):
     chunks = chunks_in(items + clock.flush())
     assert all(b.t >= a.end_t - 1e-9 for a, b in pairwise(chunks))
     assert bool(chunks) == bool(stretches)
+
+
+def test_a_script_that_sleeps_between_pushes_keeps_its_stated_rate():
+    x = START_T + np.arange(5000) / 250
+    arrivals = x + np.random.default_rng(0).exponential(0.0005, len(x)).cumsum()
+    items = feed(SampleClock(250), zip(x[:, None], arrivals, strict=True), on_arrival)
+    assert worst_s(chunks_in(items)) < 0.01
+    assert "sleeps between pushes" in notices(items)
+
+
+def test_sped_up_streams_without_stamps_are_taken_to_start_together():
+    peers = []
+    ecg, resp = SampleClock(250, peers=peers), SampleClock(25, peers=peers)
+    first = feed(ecg, sped_up(Device(250).blocks(60), 10))
+    second = feed(resp, [(x, at + 0.5) for x, at in sped_up(Device(25).blocks(60), 10)])
+    assert chunks_in(first)[0].t == chunks_in(second)[0].t
+    assert "start together" in notices(second)

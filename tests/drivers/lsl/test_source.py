@@ -93,3 +93,14 @@ def test_a_namesake_that_was_there_all_along_is_not_taken_for_the_sender(spawn):
             markers.append(outlet(unique("marks"), "Markers", 1, 0, "string"))
             wait_for(markers[-1].have_consumers)
         assert not namesake.have_consumers()
+
+
+def test_a_stream_stamped_from_zero_keeps_its_first_sample_in_step():
+    name, t = unique("script"), np.arange(1000) / 250
+    sender = outlet(name, "ECG", ["ECG"], 250)
+    with Reading(name) as reading:
+        wait_for(sender.have_consumers)
+        sender.push_chunk(t[:, None].tolist(), t.tolist())
+        times, values = reading.signal("ecg", len(t))
+    assert np.array_equal(values, t)
+    assert times - times[0] == pytest.approx(t, abs=1e-6)
