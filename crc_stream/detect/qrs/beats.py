@@ -11,7 +11,7 @@ from .quality import flicker, learn_hum
 from .rhythm import note_beat, premature
 from .scorer import FIRST_LOOK, look_at
 from .shapes import REACH, align, blend, cut_out, misfit, resize, restart
-from .trace import MASK, RATE_HZ, largest
+from .trace import MASK, RATE_HZ, largest, mean_size
 
 LABELS: tuple[Label, ...] = get_args(Label)
 NORMAL, ECTOPIC, DOUBTFUL = map(LABELS.index, ("normal", "ectopic", "doubtful"))
@@ -19,7 +19,7 @@ NORMAL, ECTOPIC, DOUBTFUL = map(LABELS.index, ("normal", "ectopic", "doubtful"))
 # Chances that a candidate is a beat.
 _HOPELESS, _LIKELY, _SURE, _CERTAIN = 0.02, 0.4, 0.9, 0.98
 _ALIKE = 0.8  # correlation with a template
-_BURIED = 0.35  # the floor of the band, against the beat
+_DIM, _BURIED = 0.18, 0.35  # the floor of the band, against the beat
 _FAINT = 0.33  # of the usual size
 _BLUNT = 0.15  # fine over band height, in a bell 30 ms wide at half its height
 _SILENCE = 2.5 * RATE_HZ
@@ -96,7 +96,7 @@ def _chance_needed(state: Record, look: Record) -> float:
 def _take(state: Record, look: Record) -> tuple[float, int]:
     trace, rhythm, usual = state.trace, state.rhythm, state.shapes[state.usual]
     whole = not state.gap_start - REACH < look.at < state.resumed + REACH
-    sure = whole and look.chance > _SURE and look.noise < _BURIED
+    sure = whole and look.chance > _SURE and not _is_buried(trace, look)
     if not usual.beats:
         restart(usual, trace, look.at)
         look.usual_at = look.at
@@ -119,6 +119,16 @@ def _take(state: Record, look: Record) -> tuple[float, int]:
     state.last_height, state.last_chance = look.height, look.chance
     state.trust += (0.25 if rhythm.count else 1.0) * (sure - state.trust)
     return mark, label
+
+
+@compiled
+def _is_buried(trace: Record, look: Record) -> bool:
+    """A peak of noise alone is about four times its floor, so there only the shape can tell."""
+    # The floor is slow to show noise that has just begun.
+    before = mean_size(trace.band, look.at - 40, look.at - REACH + 4)
+    after = mean_size(trace.band, look.at + 14, look.at + FIRST_LOOK)
+    noise = max(look.noise, min(before, after) / look.height)
+    return bool(look.noise > _BURIED or (noise > _DIM and look.usual_likeness < 0.9))
 
 
 @compiled
