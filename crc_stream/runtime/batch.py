@@ -4,10 +4,12 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Any
 
 from .analysis import Job, Result, Watcher, analyse
@@ -28,7 +30,8 @@ def in_parallel(jobs: Sequence[Job], advanced: Callable[[float], None]) -> Itera
     shares, stop = context.RawArray("d", len(jobs)), context.RawValue("b", False)
     pool = ProcessPoolExecutor(min(cores(), len(jobs)), context, _start, (shares, stop))
     try:
-        futures = [pool.submit(_work, job, number) for number, job in enumerate(jobs)]
+        with _ctrl_c_held():
+            futures = [pool.submit(_work, job, number) for number, job in enumerate(jobs)]
         for job, future in zip(jobs, futures, strict=True):
             while not wait([future], timeout=0.1).done:
                 advanced(sum(shares))
@@ -39,6 +42,19 @@ def in_parallel(jobs: Sequence[Job], advanced: Callable[[float], None]) -> Itera
     finally:
         stop.value = True
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Workers inherit this, so one that is still starting up prints no traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class _Shared(Watcher):
