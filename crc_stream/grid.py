@@ -36,7 +36,7 @@ class Grid:
         return Cells(cell, values)
 
 
-@kernel()
+@kernel(nogil=False)
 def _average(
     samples: Floats,
     offset: int,

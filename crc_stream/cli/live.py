@@ -1,5 +1,6 @@
 """Running subjects live, for `demo`, `monitor` and `train`."""
 
+import gc
 import logging
 import os
 import threading
@@ -23,6 +24,7 @@ def run(beds: Sequence[Bed], json: bool, own_view: Callable[[Ward], Output] | No
     # Nothing is open yet, and an exception cannot pass safely through the compiler.
     with on_signal(lambda: os._exit(0)):
         warm_up(*(bed.settings for bed in beds))
+    gc.freeze()  # a full collection of numba's objects would hold up a beat for 0.1 s
     ward, interrupted = Ward(beds), threading.Event()
     view = own_view(ward) if own_view and not json else _view(ward, beds, json)
 

@@ -4,6 +4,7 @@ import logging
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
+from contextlib import suppress
 
 from ..events import Event
 
@@ -39,9 +40,9 @@ class QueuedOutput(Output):
 
     def __init__(self, name: str, capacity: int = 20_000) -> None:
         self.name = name
-        self._queue: deque[Event] = deque(maxlen=capacity)
+        self._queue: deque[Event] = deque()
         self._capacity = capacity
-        self._changed = threading.Condition()
+        self._news = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
         self._thread.start()
@@ -51,10 +52,14 @@ class QueuedOutput(Output):
         """May block."""
 
     def send(self, event: Event) -> None:
-        with self._changed:
-            self.dropped += len(self._queue) == self._capacity
-            self._queue.append(event)
-            self._changed.notify()
+        # No lock as a rule, or a whole ward would queue up for it.
+        self._queue.append(event)
+        if len(self._queue) > self._capacity:
+            with suppress(IndexError):
+                self._queue.popleft()
+                self.dropped += 1
+        if not self._news.is_set():
+            self._news.set()
 
     @property
     def busy(self) -> bool:
@@ -70,9 +75,8 @@ class QueuedOutput(Output):
         self._thread.join(2.0)
 
     def _finish(self) -> None:
-        with self._changed:
-            self._closing = True
-            self._changed.notify()
+        self._closing = True
+        self._news.set()
 
     def _work(self) -> None:
         try:
@@ -84,6 +88,7 @@ class QueuedOutput(Output):
                 log.error(self.failure)
 
     def _take(self) -> list[Event]:
-        with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._closing)
-            return [self._queue.popleft() for _ in range(min(len(self._queue), 256))]
+        while not (self._queue or self._closing):
+            self._news.wait()
+            self._news.clear()
+        return [self._queue.popleft() for _ in range(min(len(self._queue), 256))]
