@@ -3,9 +3,8 @@
 import subprocess
 import sys
 
-RUNS = ("indices", "beats --speed", "latency", "ward", "display", "startup", "endurance")
+RUNS = ("indices", "beats", "latency", "ward", "display", "startup", "endurance")
 
-for run in RUNS:
-    name, *options = run.split()
-    print(f"\n== python -m benchmarks.{run}", flush=True)
-    subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *options], check=True)
+for name in RUNS:
+    print(f"\n== python -m benchmarks.{name}", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -1,6 +1,5 @@
 """From pushing a sample into LSL to the event it decides at an MQTT subscriber, beside a relay."""
 
-import argparse
 import json
 import math
 import os
@@ -19,10 +18,10 @@ from tests.brokers import Listener
 from tests.support import wait_for
 
 from .picture import on_terminal
-from .rig import broker_and_listener, sleep_until
+from .rig import broker_and_listener, cpu_s, memory_mb, sleep_until
 
 RATE_HZ, PUSHED = 500, 5
-AHEAD_S, SETTLE_S = 120, 8
+AHEAD_S, SETTLE_S, DURATION_S = 120, 8, 240
 # A fast heart, so that a 99th percentile takes minutes and not an hour.
 SUBJECT = {"heart_rate": 150, "breathing_rate": 25, "rsa": 0.04, "hrv": 0.01}
 
@@ -78,24 +77,27 @@ def discard(terminal: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=160)
-    seconds, delays = parser.parse_args().seconds, {}
+    delays = {}
     with broker_and_listener() as (folder, broker, listener):
         name = uuid.uuid4().hex
         with subprocess.Popen([sys.executable, "-c", RELAY, name, str(broker.port)]) as relay:
             try:
-                delays["relay"] = delays_ms(listener, "push", serve(name, seconds / 4))
+                delays["relay"] = delays_ms(listener, "push", serve(name, DURATION_S / 2))
             finally:
                 relay.kill()
         name = uuid.uuid4().hex
         options = "--mqtt", broker.url, "--record", str(folder), "--profile", "child"
-        with on_terminal(160, 48, "monitor", f"lsl:{name}", *options) as (_, terminal):
+        with on_terminal(160, 48, "monitor", f"lsl:{name}", *options) as (pid, terminal):
             threading.Thread(target=discard, args=(terminal,), daemon=True).start()
-            pushed_at = serve(name, seconds)
+            marks = []
+            threading.Timer(30, lambda: marks.append((cpu_s(pid), time.monotonic()))).start()
+            pushed_at = serve(name, DURATION_S)
+            share = (cpu_s(pid) - marks[0][0]) / (time.monotonic() - marks[0][1])
+            peak_mb = memory_mb(pid)
             delays |= {kind: delays_ms(listener, kind, pushed_at) for kind in ("beat", "window")}
             tests = sum(message.topic.endswith("significance") for message in listener.messages)
     print(f"{RATE_HZ} Hz, {PUSHED} samples a push; display, recorder and {tests} surrogate rounds")
+    print(f"The monitor took {share:.1%} of a core and {peak_mb:.0f} MB")
     print(f"{'':7} {'count':>6} {'median ms':>10} {'p99 ms':>8} {'p99 / relay':>12}")
     for kind, values in delays.items():
         p99 = np.percentile(values, 99)

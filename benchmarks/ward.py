@@ -3,24 +3,13 @@
 import argparse
 import json
 import subprocess
-import sys
 import time
 
 import numpy as np
 
-from tests.support import wait_for
+from tests.support import CLI, wait_for
 
 from .rig import broker_and_listener, cpu_s, memory_mb
-
-# `monitor --config`, but with each window filled at once, as in the demo.
-MONITOR = """
-import sys
-from crc_stream.cli.live import run
-from crc_stream.config import plans
-from crc_stream.runtime.ward import open_beds
-beds = open_beds(plans({"config": sys.argv[1]}))
-run([bed._replace(ahead_s=260.0) for bed in beds], json=False)
-"""
 
 
 def measure(subjects: int, seconds: float) -> bool:
@@ -29,7 +18,7 @@ def measure(subjects: int, seconds: float) -> bool:
         source = "sim:ecg_hz=500,resp_hz=500,seed"
         tables = (f'[subjects.bed{i}]\nsource = "{source}={i}"\n' for i in range(subjects))
         config.write_text(f'mqtt = "{broker.url}"\n' + "".join(tables))
-        command = [sys.executable, "-c", MONITOR, config]
+        command = [*CLI, "monitor", "--config", config]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as ward:
             try:
                 tested: set[str] = set()
@@ -39,8 +28,7 @@ def measure(subjects: int, seconds: float) -> bool:
                     tested.update(m.topic for m in heard if m.topic.endswith("significance"))
                     return len(tested) == subjects
 
-                wait_for(all_tested, "every window to fill", 300)
-                time.sleep(10)
+                wait_for(all_tested, "every window to fill", 400)
                 listener.messages, before_s = [], cpu_s(ward.pid)
                 time.sleep(seconds)
                 messages = list(listener.messages)
@@ -58,12 +46,12 @@ def measure(subjects: int, seconds: float) -> bool:
             lags_s.append(message.timestamp + offset_s - decided)
         elif event["type"] == "status":
             drops.setdefault(event["subject"], []).append(sum(event["drops"].values()))
-    dropped = sum(counts[-1] - counts[0] for counts in drops.values())
+    dropped = sum(counts[-1] for counts in drops.values())
     first_ms, _, last_ms = (1000 * np.median(third) for third in np.array_split(lags_s, 3))
     each = seconds * subjects
     size = sum(len(m.topic) + len(m.payload) for m in messages)
     print(
-        f"{subjects:8} {cores:6.2f} {mb:5.0f} {first_ms:9.0f} {last_ms:8.0f} {rounds:7} {dropped:8}"
+        f"{subjects:8} {cores:6.2f} {mb:5.0f} {last_ms - first_ms:13.0f} {rounds:7} {dropped:8}"
         f" {len(messages) / each:11.1f} {size / each / 1000:10.1f}",
         flush=True,
     )
@@ -72,11 +60,11 @@ def measure(subjects: int, seconds: float) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("subjects", type=int, nargs="*", default=range(64, 513, 32))
+    parser.add_argument("subjects", type=int, nargs="*", default=range(64, 1025, 32))
     parser.add_argument("--seconds", type=float, default=60)
     arguments = parser.parse_args()
-    print("The simulators run in the same process. Lag: median, in the first and last third.")
-    print("subjects  cores    MB  first ms  last ms  rounds  dropped  msg/s each  kB/s each")
+    print("The simulators run in the same process. Each size first takes 4 minutes to fill.")
+    print("subjects  cores    MB  lag grew, ms  rounds  dropped  msg/s each  kB/s each")
     for subjects in arguments.subjects:
         if not measure(subjects, arguments.seconds):
             break

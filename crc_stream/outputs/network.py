@@ -1,6 +1,7 @@
 """The thread on which MQTT runs, and connections that come back by themselves."""
 
 import asyncio
+import errno
 import logging
 import socket
 import threading
@@ -29,6 +30,7 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
 class Network:
     def __init__(self) -> None:
         self.loop = asyncio.SelectorEventLoop()  # Windows' default loop lacks add_reader
+        self.loop.set_exception_handler(_report)
         self.hosted: dict[int, EmbeddedBroker] = {}
         self._hosting = asyncio.Lock()
         self._troubles: dict[str, str | None] = {}
@@ -130,6 +132,12 @@ class Connection:
             max_queued_incoming_messages=20_000,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+
+
+def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    # aiomqtt may ask to write to a socket that has just closed. The loss is told by itself.
+    if getattr(context.get("exception"), "errno", None) != errno.EBADF:
+        loop.default_exception_handler(context)
 
 
 def _explain(error: aiomqtt.MqttError, state: BrokerState) -> str:

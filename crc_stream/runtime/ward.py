@@ -27,8 +27,9 @@ log = logging.getLogger(__name__)
 
 _WATCH_EVERY_S = 0.2
 _STOP_PATIENCE_S = 4.0
-# Python's 5 ms would be added to a beat's delay at each hand-over between threads.
-_SWITCH_INTERVAL_S = 0.0005
+# Python's 5 ms would be added to a beat's delay at each hand-over between threads. But every
+# thread that waits for the GIL wakes this often, and a ward's would use up the processor on that.
+_SWITCH_S_A_SUBJECT, _LONGEST_SWITCH_S = 0.0005, 0.02
 
 
 class Bed(NamedTuple):
@@ -92,7 +93,7 @@ class Ward:
 
     def start(self, view: Output, *, smooth: bool) -> None:
         """`smooth` is for a screen that draws traces as they come."""
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        sys.setswitchinterval(min(_SWITCH_S_A_SUBJECT * len(self._beds), _LONGEST_SWITCH_S))
         alone = len(self._beds) == 1
         network = self._exits.enter_context(Network())
         for bed in self._beds:
