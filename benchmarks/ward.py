@@ -2,37 +2,83 @@
 
 import argparse
 import json
+import os
 import subprocess
+import tempfile
+import threading
 import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
+from crc_stream import liblsl
+from crc_stream.simulators.subject import simulate
 from tests.support import CLI, wait_for
 
 from .rig import broker_and_listener, cpu_s, memory_mb
 
+RATE_HZ, PUSHED, MEASURE_S = 500, 25, 60
 
-def measure(subjects: int, seconds: float) -> bool:
-    with broker_and_listener() as (folder, broker, listener):
+
+@contextmanager
+def simulated(subjects: int) -> Iterator[list[str]]:
+    yield [f"sim:ecg_hz={RATE_HZ},resp_hz={RATE_HZ},seed={i}" for i in range(subjects)]
+
+
+@contextmanager
+def over_lsl(subjects: int) -> Iterator[list[str]]:
+    """Each stream starts at another place of one simulation."""
+    subject = simulate(900, ecg_hz=RATE_HZ, resp_hz=RATE_HZ)
+    samples = np.column_stack([subject.ecg.samples, subject.resp.samples]).astype(np.float32)
+    blocks, pylsl, stop = samples.reshape(-1, PUSHED, 2), liblsl.load(), threading.Event()
+    names, outlets = [uuid.uuid4().hex for _ in range(subjects)], []
+    for name in names:
+        info = pylsl.StreamInfo(name, "physio", 2, RATE_HZ, "float32", name)
+        info.set_channel_labels(["ECG", "RESP"])
+        outlets.append(pylsl.StreamOutlet(info))
+
+    def push() -> None:
+        stamp, k = pylsl.local_clock(), 0
+        while not stop.wait(stamp - pylsl.local_clock()):
+            for i, outlet in enumerate(outlets):
+                outlet.push_chunk(blocks[(k + 41 * i) % len(blocks)], stamp)
+            stamp, k = stamp + PUSHED / RATE_HZ, k + 1
+
+    threading.Thread(target=push, daemon=True).start()
+    try:
+        yield [f"lsl:{name}" for name in names]
+    finally:
+        stop.set()
+
+
+def measure(subjects: int, lsl: bool) -> bool:
+    served = over_lsl(subjects) if lsl else simulated(subjects)
+    with broker_and_listener() as (folder, broker, listener), served as sources:
         config = folder / "ward.toml"
-        source = "sim:ecg_hz=500,resp_hz=500,seed"
-        tables = (f'[subjects.bed{i}]\nsource = "{source}={i}"\n' for i in range(subjects))
+        tables = (f'[subjects.bed{i}]\nsource = "{name}"\n' for i, name in enumerate(sources))
         config.write_text(f'mqtt = "{broker.url}"\n' + "".join(tables))
-        command = [*CLI, "monitor", "--config", config]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as ward:
+        command, quiet = [*CLI, "monitor", "--config", config], subprocess.DEVNULL
+        with subprocess.Popen(command, cwd=folder, stdout=quiet, stderr=quiet) as ward:
             try:
                 tested: set[str] = set()
+                latest = time.monotonic() + 330
 
                 def all_tested() -> bool:
                     heard, listener.messages = listener.messages, []
                     tested.update(m.topic for m in heard if m.topic.endswith("significance"))
-                    return len(tested) == subjects
+                    return len(tested) == subjects or time.monotonic() > latest
 
                 wait_for(all_tested, "every window to fill", 400)
+                if len(tested) < subjects:
+                    print(f"{subjects:8} only {len(tested)} windows were tested in time")
+                    return False
                 listener.messages, before_s = [], cpu_s(ward.pid)
-                time.sleep(seconds)
+                time.sleep(MEASURE_S)
                 messages = list(listener.messages)
-                cores, mb = (cpu_s(ward.pid) - before_s) / seconds, memory_mb(ward.pid)
+                cores, mb = (cpu_s(ward.pid) - before_s) / MEASURE_S, memory_mb(ward.pid)
             finally:
                 ward.kill()
 
@@ -48,7 +94,7 @@ def measure(subjects: int, seconds: float) -> bool:
             drops.setdefault(event["subject"], []).append(sum(event["drops"].values()))
     dropped = sum(counts[-1] for counts in drops.values())
     first_ms, _, last_ms = (1000 * np.median(third) for third in np.array_split(lags_s, 3))
-    each = seconds * subjects
+    each = MEASURE_S * subjects
     size = sum(len(m.topic) + len(m.payload) for m in messages)
     print(
         f"{subjects:8} {cores:6.2f} {mb:5.0f} {last_ms - first_ms:13.0f} {rounds:7} {dropped:8}"
@@ -61,12 +107,17 @@ def measure(subjects: int, seconds: float) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("subjects", type=int, nargs="*", default=range(64, 1025, 32))
-    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--lsl", action="store_true", help="read real streams, and record them")
     arguments = parser.parse_args()
-    print("The simulators run in the same process. Each size first takes 4 minutes to fill.")
+    if arguments.lsl:
+        # On loopback, a stream is found only if its port lies in the range that is searched.
+        folder, narrow = tempfile.TemporaryDirectory(), Path(os.environ["LSLAPICFG"]).read_text()
+        os.environ["LSLAPICFG"] = wide = f"{folder.name}/lsl_api.cfg"
+        Path(wide).write_text(narrow.replace("[ports]", "[ports]\nPortRange = 256"))
+    print("Each size first takes 4 minutes to fill its windows.")
     print("subjects  cores    MB  lag grew, ms  rounds  dropped  msg/s each  kB/s each")
     for subjects in arguments.subjects:
-        if not measure(subjects, arguments.seconds):
+        if not measure(subjects, arguments.lsl):
             break
 
 
