@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import msgspec
 
@@ -20,6 +20,8 @@ _SETTINGS = set(Settings.__struct_fields__)
 _PLAN = set(Plan.__struct_fields__) - {"given"}
 _PATHS = ("record", "mqtt_password_file", "mqtt_ca", "mqtt_cert", "mqtt_key")
 _INDEX_SETS: dict[tuple[str, ...], tuple[str, ...]] = {("all",): INDICES, ("none",): ()}
+_CHOICES = {key: get_args(kind) for key, kind in get_type_hints(Settings).items()}
+_CHOICES["speed"] = ("a number", "max")
 _LARGEST_BYTES = 1 << 20
 
 
@@ -75,6 +77,8 @@ def _explain(error: msgspec.ValidationError) -> str:
     key = key.rstrip("`")
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", text):
         return f"{key}.{unknown[1]} is not a setting."
+    if text.startswith("Invalid enum value") and key in _CHOICES:
+        return f"{key} is {' or '.join(_CHOICES[key])}, not {text.split(maxsplit=3)[3]}."
     return f"{key}: {text.rstrip('.')}." if key else text
 
 

@@ -61,6 +61,7 @@ def test_options_win_over_the_file_and_the_file_over_the_source(read):
         ("[subjects.bed1]\nsubject = 'other'", "subjects.bed1.subject"),
         ("[[subjects]]\nsource = 'sim'", r"such as \[subjects.bed1\]"),
         ("indices = ['cupi']", "indices cannot be 'cupi'"),
+        ("profile = 'CHILD'", "profile is adult or child or neonate, not 'CHILD'"),
         ("window = ", "not valid TOML"),
     ],
 )
