@@ -61,11 +61,12 @@ def main() -> None:
     for _ in range(hours - 2):
         old.hour()
     last_mb = memory_mb(os.getpid(), "VmRSS")
-    # In turns with a fresh monitor, so that the machine's mood bears on both alike.
+    # In turns with a fresh monitor, so that the machine's mood bears on both alike. Whichever
+    # comes second finds the processor's caches warm, so the order alternates.
     fresh = Run(hour)
-    for _ in hour:
-        old.step()
-        fresh.step()
+    for i in range(len(hour)):
+        for run in (old, fresh) if i % 2 else (fresh, old):
+            run.step()
 
     first_ms, last_ms = (1000 * run.cpu_s / len(run.values) for run in (fresh, old))
     drift = np.abs(np.subtract(old.values, fresh.values)).max(axis=0)

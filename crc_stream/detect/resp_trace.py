@@ -51,7 +51,8 @@ def new_trace(rate_hz: float, sign: float) -> Record:
 
 
 def stretch(ring: Floats, first: int, end: int) -> Floats:
-    return ring.take(np.arange(first, end), mode="wrap")
+    # Not `take(mode="wrap")`, which subtracts in a loop, and so slows down hour by hour.
+    return ring[np.arange(first, end) % len(ring)]
 
 
 @kernel()
