@@ -107,7 +107,8 @@ class Ward:
             outputs = self._outputs(bed, view, network, label)
             self.stations[bed.settings.subject] = Station(feed, monitor, outputs, self._pool, label)
         for station in self.stations.values():
-            station.start(step_s=0.04 if alone else 0.1)
+            # Waking a subject costs more than its samples do, so a ward plays in longer steps.
+            station.start(step_s=min(0.04 * len(self._beds), 0.25))
         threading.Thread(target=self._watch, args=(view,), name="watchdog", daemon=True).start()
 
     def acknowledge(self, subject: str) -> None:
