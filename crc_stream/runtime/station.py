@@ -3,8 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, nullcontext
 
 from msgspec.structs import replace
 
@@ -23,6 +23,19 @@ log = logging.getLogger(__name__)
 _HEARTBEAT_S = 1.2
 _LONG_BATCH_S = 0.1
 _TRACE_S = 64.0  # what a display shows of a demo's past
+_LONGEST_TURN_S = 0.25
+_TURNSTILE = threading.Lock()
+
+
+@contextmanager
+def _turn() -> Iterator[None]:
+    """Subjects take turns, or MQTT and the surrogates would queue for the GIL behind them all."""
+    held = _TURNSTILE.acquire(timeout=_LONGEST_TURN_S)
+    try:
+        yield
+    finally:
+        if held:
+            _TURNSTILE.release()
 
 
 class Station:
@@ -113,7 +126,8 @@ class Station:
             with closing(self.feed.batches(step_s)) as batches:
                 for batch in batches:
                     if batch:
-                        self._take(batch)
+                        with _turn() if self.feed.speed else nullcontext():
+                            self._take(batch)
                     while not self.feed.speed and self.outputs.busy and not self._stop.wait(0.005):
                         pass
                     if self._stop.is_set():
