@@ -36,7 +36,7 @@ class Grid:
         return Cells(cell, values)
 
 
-@kernel(nogil=False)
+@kernel()
 def _average(
     samples: Floats,
     offset: int,

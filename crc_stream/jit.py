@@ -9,9 +9,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(**options: Any) -> Callable[[F], F]:
-    """Compile on first use, keep the result on disk, and run without the GIL.
+    """Compile on first use, and keep the result on disk.
 
-    One that runs on every chunk sets `nogil=False`: winning the GIL back would take longer than it.
+    Only a long one sets `nogil`: for the others, winning the GIL back would take longer than they.
     """
-    defaults = {"cache": True, "nogil": True, "error_model": "numpy"}
+    defaults = {"cache": True, "error_model": "numpy"}
     return cast(Callable[[F], F], numba.njit(**defaults | options))

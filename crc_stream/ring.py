@@ -27,8 +27,11 @@ class Ring:
     def extend(self, values: Floats) -> None:
         kept = values[-self.capacity :]
         self._written += len(values)
-        at = np.arange(self._written - len(kept), self._written) % self.capacity
-        self._data[at] = self._data[at + self.capacity] = kept
+        end = self._written % self.capacity
+        wrapped = max(len(kept) - end, 0)
+        for half in self._data.reshape(2, -1):
+            half[self.capacity - wrapped :] = kept[:wrapped]
+            half[end - len(kept) + wrapped : end] = kept[wrapped:]
 
     def view(self) -> Floats:
         """The values, oldest first. The next write changes them."""

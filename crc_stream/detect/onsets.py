@@ -117,7 +117,7 @@ class OnsetDetector:
             teach(s, new.depth, new.period, end)
 
 
-@kernel(nogil=False)
+@kernel()
 def _scan(
     traces: Record, qualities: Record, triggers: Record, samples: Floats, start: int
 ) -> tuple[int, int]:

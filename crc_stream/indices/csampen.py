@@ -27,7 +27,7 @@ def csampen(driver: ArrayLike, target: ArrayLike, m: int = 3, r: float = 0.2) ->
     return Csampen(value=math.log(older / whole))
 
 
-@kernel()
+@kernel(nogil=True)
 def _matches(x: Floats, y: Floats, m: int, r: float) -> tuple[int, int]:
     n = len(x) - m + 1
     squares = np.empty(n)

@@ -71,13 +71,12 @@ def cup_curve(
     n = len(x) - lag
     width = -(-n // _BLOCK) * _BLOCK
     low, high = extremes(x)
-    driver, target = np.full(max_dim + width, _NOWHERE), np.zeros(width)
+    driver, target = np.full(max_dim + width, _NOWHERE), np.full(width, 0.0)
     driver[max_dim : max_dim + n] = np.ldexp(x[:n], _RANGE_BITS - math.frexp(high - low)[1])
     target[:n] = y[lag:]
     if radii is None:
         radii = np.zeros((n, max_dim), np.float32)
-    squares, keys = np.zeros((max_dim + 1, width)), np.empty((max_dim, width), np.float32)
-    return _curve(driver, target, k, radii[:n], _steps(k, n, max_dim), squares, keys)
+    return _curve(driver, target, k, radii[:n], _steps(k, n, max_dim))
 
 
 @lru_cache(maxsize=4)
@@ -87,11 +86,12 @@ def _steps(k: int, n: int, max_dim: int) -> Singles:
     return np.array(((k + 0.5) / (np.arange(n + 1) + 0.5)) ** (2 / filled), np.float32)
 
 
-@kernel()
-def _curve(
-    x: Floats, y: Floats, k: int, radii: Singles, steps: Singles, squares: Floats, keys: Singles
-) -> Floats:
+@kernel(nogil=True)
+def _curve(x: Floats, y: Floats, k: int, radii: Singles, steps: Singles) -> Floats:
     n, max_dim = radii.shape
+    squares, keys = np.empty((max_dim + 1, len(y))), np.empty((max_dim, len(y)), np.float32)
+    for j in range(len(y)):
+        squares[0, j] = 0.0
     predicted = np.empty((max_dim, n))
     low, high = np.empty(max_dim, np.float32), np.empty(max_dim, np.float32)
     unsettled = np.empty(max_dim, np.int64)

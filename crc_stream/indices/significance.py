@@ -71,7 +71,8 @@ def p_values(
 def _test_knncup(pairs: Pairs, lag: int) -> Fields:
     if (real := search(*pairs[0], lag=lag)).cupi is None:
         return {"reason": real.reason}
-    curves = np.array([cup_curve(x, y, K, lag, MAX_DIM) for x, y in pairs])
+    radii = np.zeros((len(pairs[0][0]), MAX_DIM), np.float32)
+    curves = np.array([cup_curve(x, y, K, lag, MAX_DIM, radii) for x, y in pairs])
     return {"cupi_p": _p(-np.fmin.reduce(curves, axis=1))}
 
 

@@ -1,6 +1,6 @@
 """IAAFT surrogates (Schreiber and Schmitz 1996): the same values, and nearly the same spectrum.
 
-All surrogates of a series take each step together, in calls that release the GIL.
+All surrogates of a series take each step together. The transforms and the sort release the GIL.
 """
 
 import math

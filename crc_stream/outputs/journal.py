@@ -56,12 +56,12 @@ class Journal:
 
     def _write(self, file: FileIO, block: bytes) -> None:
         try:
-            file.seek(self._size)
             rest = memoryview(block)
             while rest:
                 rest = rest[file.write(rest) :]
             os.fsync(file.fileno())
         except OSError:
+            file.seek(self._size)
             with suppress(OSError):
                 file.truncate(self._size)
             raise

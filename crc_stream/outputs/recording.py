@@ -137,15 +137,15 @@ class Encoder:
         stream_id, n = xdf.SIGNAL_IDS[run.signal], len(run.samples)
         slip_s = abs(1 / run.rate_hz - 1 / self._streams[stream_id].rate_hz)
         every = 1 + int(min(_STAMP_ERROR_S / slip_s, n)) if slip_s else n
-        rows = np.zeros(n, [("stamp_bytes", "u1"), ("t", "<f8"), ("value", "<f8")])
-        rows["stamp_bytes"][::every] = 8
-        rows["t"], rows["value"] = run.t + np.arange(n) / run.rate_hz, run.samples
-        wanted = np.ones((n, rows.itemsize), bool)
-        wanted[rows["stamp_bytes"] == 0, 1:9] = False
-        data = rows.view(np.uint8)[wanted.ravel()].tobytes()
+        rows = np.empty(n, [("stamp_bytes", "u1"), ("value", "<f8")])
+        rows["stamp_bytes"], rows["value"] = 0, run.samples
+        data = b"".join(
+            struct.pack("<Bd", 8, run.t + i / run.rate_hz) + rows[i : i + every].tobytes()[1:]
+            for i in range(0, n, every)
+        )
         timing = xdf.Timing(run.signal, run.rate_hz, run.jump, zlib.crc32(data))
         before = self._texts(xdf.TIMING_ID, [(run.t, _to_json(timing))])
-        return before + self._samples(stream_id, n, run.t, float(rows["t"][-1]), data)
+        return before + self._samples(stream_id, n, run.t, run.t + (n - 1) / run.rate_hz, data)
 
     def _samples(self, stream_id: int, n: int, first_t: float, last_t: float, data: bytes) -> bytes:
         stream = self._streams[stream_id]

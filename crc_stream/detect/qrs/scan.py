@@ -80,7 +80,7 @@ STATE = record(
 )
 
 
-@kernel(nogil=False, _nrt=False)
+@kernel(_nrt=False)
 def scan(states: Record, samples: Floats) -> tuple[int, int]:
     """Read samples until `found` is nearly full. Returns how many, and the rows found."""
     state = states[0]
