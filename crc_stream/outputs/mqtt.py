@@ -12,10 +12,12 @@ import msgspec
 from ..events import Alarm, Event, Status, Window
 from .base import Output
 from .broker import Broker
+from .client import Client
 from .network import Connection, Network
 
 _CAPACITY = 4000
-_CONFIRM_EVERY_S = 0.9
+_CONFIRM_EVERY_S, _MOST_UNCONFIRMED = 0.9, 256
+_LONGEST_RUN = 16
 
 
 class MqttOutput(Output):
@@ -85,24 +87,33 @@ class MqttOutput(Output):
                 asleep = self._asleep = asyncio.Event()
             await asleep.wait()
 
-    async def _publish(self, client: aiomqtt.Client) -> None:
+    async def _publish(self, client: Client) -> None:
         confirmed_at = 0.0
         while event := await self._next():
             # QoS 0 seems to succeed on a frozen broker, so a status each second is confirmed.
             confirm = isinstance(event, Alarm)
             if isinstance(event, Status):
                 self._online = event.online
-                confirm = not event.online or self._loop.time() > confirmed_at + _CONFIRM_EVERY_S
+                confirm = (
+                    not event.online
+                    or self._loop.time() > confirmed_at + _CONFIRM_EVERY_S
+                    or self._unconfirmed > _MOST_UNCONFIRMED
+                )
             await self._publish_one(client, event, confirm)
             if confirm:
                 confirmed_at = self._loop.time()
+            elif self._sent % _LONGEST_RUN == 0:
+                await asyncio.sleep(0)  # or one subject's backlog would hold up the others
         if self._online:
             await self._publish_one(client, self._offline, confirm=True)
 
-    async def _publish_one(self, client: aiomqtt.Client, event: Event, confirm: bool) -> None:
+    async def _publish_one(self, client: Client, event: Event, confirm: bool) -> None:
         payload, retain = msgspec.json.encode(event), isinstance(event, Status | Window)
         try:
-            await client.publish(self._topic + event.type, payload, int(confirm), retain)
+            if confirm:
+                await client.publish(self._topic + event.type, payload, 1, retain)
+            else:
+                await client.publish_at_once(self._topic + event.type, payload, retain)
         except aiomqtt.MqttError:
             with self._lock:
                 # Some of these may have arrived; nobody can tell.

@@ -15,13 +15,14 @@ import aiomqtt
 
 from ..events import BrokerState
 from .broker import PASSWORD_VARIABLE, Broker
+from .client import Client
 
 if TYPE_CHECKING:
     from .embedded import EmbeddedBroker
 
 log = logging.getLogger(__name__)
 
-Job = Callable[[aiomqtt.Client], Coroutine[Any, Any, None]]
+Job = Callable[[Client], Coroutine[Any, Any, None]]
 
 _TIMEOUT_S, _KEEPALIVE_S = 3, 3
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
@@ -117,9 +118,9 @@ class Connection:
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
-    def _client(self) -> aiomqtt.Client:
+    def _client(self) -> Client:
         broker = self._broker
-        return aiomqtt.Client(
+        return Client(
             broker.host,
             broker.port,
             identifier=self._identifier,
