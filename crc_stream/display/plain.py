@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from collections.abc import Iterator
 
 from ..events import Alarm, Event, Marker, Status, Wave
@@ -12,6 +13,7 @@ from .subject import Subject
 
 _EVERY_S = 5.0
 _LONGEST_LINE = 1000
+_FEW, _REST_S = 64, 0.02
 
 
 def summary_line(subject: Subject) -> str:
@@ -40,6 +42,8 @@ class PlainLines(QueuedOutput):
             # Not through sys.stdout, whose lock a blocked write would hold when Python exits.
             with open(1, "wb", closefd=False) as stream:
                 stream.write(text.encode(sys.stdout.encoding, "backslashreplace"))
+        if len(events) < _FEW:
+            time.sleep(_REST_S)  # in a ward, waking for each event would cost more than its line
 
     def _lines(self, event: Event) -> Iterator[str]:
         name = event.subject

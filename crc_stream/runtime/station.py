@@ -3,8 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterable
+from contextlib import closing, nullcontext
 
 from msgspec.structs import replace
 
@@ -17,25 +17,13 @@ from ..sources import Item, Link, Mark, Notice
 from .feed import Feed
 from .outputs import Outputs
 from .rounds import Pool, Rounds
+from .turns import OVERLOADED, Turn
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 1.2
 _LONG_BATCH_S = 0.1
 _TRACE_S = 64.0  # what a display shows of a demo's past
-_LONGEST_TURN_S = 0.25
-_TURNSTILE = threading.Lock()
-
-
-@contextmanager
-def _turn() -> Iterator[None]:
-    """Subjects take turns, or MQTT and the surrogates would queue for the GIL behind them all."""
-    held = _TURNSTILE.acquire(timeout=_LONGEST_TURN_S)
-    try:
-        yield
-    finally:
-        if held:
-            _TURNSTILE.release()
 
 
 class Station:
@@ -48,6 +36,7 @@ class Station:
         self.ended = threading.Event()
         self._label = label
         self._lock = threading.Lock()
+        self._turn = Turn()
         self._stop = threading.Event()
         self._rounds = Rounds(pool, self._deliver)
         if feed.speed:
@@ -126,7 +115,7 @@ class Station:
             with closing(self.feed.batches(step_s)) as batches:
                 for batch in batches:
                     if batch:
-                        with _turn() if self.feed.speed else nullcontext():
+                        with self._turn if self.feed.speed else nullcontext():
                             self._take(batch)
                     while not self.feed.speed and self.outputs.busy and not self._stop.wait(0.005):
                         pass
@@ -173,6 +162,8 @@ class Station:
 
     def _complete(self, status: Status) -> Status:
         self._status_at, self._said = time.monotonic(), self._situation()
+        if self._turn.is_overloaded:
+            status = replace(status, warnings=(*status.warnings, OVERLOADED))
         for warning in set(status.warnings) - set(self._warned):
             log.info(self._label + warning)
         self._warned = status.warnings
@@ -199,7 +190,11 @@ class Station:
     def _trouble(self) -> str | None:
         if self.feed.state == "failed":
             return f"The source has failed: {self.feed.detail}"
-        return f"No samples are coming from {self.feed.source.name}" if self.feed.silent else None
+        if not self.feed.silent:
+            return None
+        if self._turn.is_waiting:
+            return f"This process is too busy to read {self.feed.source.name}"
+        return f"No samples are coming from {self.feed.source.name}"
 
     def _now_t(self) -> float:
         """Signal time stands still while a live source is silent, and real time does not."""

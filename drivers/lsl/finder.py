@@ -56,7 +56,7 @@ class Finder:
 
     def _is_live(self, stream: Stream, silent_s: float = _SILENT_S) -> bool:
         inlet = self._open.get(stream.uid)
-        return inlet is not None and time.monotonic() - inlet.heard_at < silent_s
+        return isinstance(inlet, SignalInlet) and time.monotonic() - inlet.heard_at < silent_s
 
     def _look(self) -> None:
         seen = resolve()

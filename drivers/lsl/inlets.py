@@ -29,7 +29,7 @@ class Inlet:
         self._inlet = liblsl.load().StreamInlet(stream.info, recover=False, as_numpy=True)
         self._offset_s = self._measure_offset_s(TIMEOUT_S)
         self._inlet.open_stream(TIMEOUT_S)
-        self.heard_at = self._measured_at = time.monotonic()
+        self._measured_at = time.monotonic()
 
     def _measure_offset_s(self, timeout_s: float) -> float:
         correction_s: float = self._inlet.time_correction(timeout_s)
@@ -38,16 +38,14 @@ class Inlet:
 
     def _corrected(self, stamps: Floats) -> Floats:
         """Stamps that have just been read, on our clock."""
-        if len(stamps):
-            self.heard_at = time.monotonic()
-            if self.heard_at - self._measured_at > 1.0:
-                self._follow_offset()
+        if len(stamps) and (now := time.monotonic()) - self._measured_at > 1.0:
+            self._follow_offset(now)
         return stamps + self._offset_s
 
-    def _follow_offset(self) -> None:
+    def _follow_offset(self, now: float) -> None:
         """In small steps, since a step in the stamps reads as lost samples."""
-        most_s = _SLEW_S * (self.heard_at - self._measured_at)
-        self._measured_at = self.heard_at
+        most_s = _SLEW_S * (now - self._measured_at)
+        self._measured_at = now
         with suppress(RuntimeError):
             self._offset_s += min(
                 max(self._measure_offset_s(0.0) - self._offset_s, -most_s), most_s
@@ -77,6 +75,11 @@ class SignalInlet(Inlet):
         self.has_sent = False
         self._pump = Pump(self._inlet, _MAX_SAMPLES)
         weakref.finalize(self, self._pump.stop)
+
+    @property
+    def heard_at(self) -> float:
+        """By the pump, so that a busy monitor does not read as a dead connection."""
+        return self._pump.heard_at
 
     def read(self, clock: SampleClock, timeout_s: float) -> list[Item]:
         pull = self._pump.take(timeout_s)

@@ -15,6 +15,8 @@ from crc_stream.signals import Floats
 
 _WAIT_S = 0.2
 _MOST_PULLS, _MOST_BYTES = 100_000, 1 << 28
+_FEW_STREAMS, _REST_S_A_STREAM, _LONGEST_REST_S = 8, 0.004, 0.25
+_running: set["Pump"] = set()
 
 
 class Pull(NamedTuple):
@@ -27,6 +29,7 @@ class Pull(NamedTuple):
 class Pump:
     def __init__(self, inlet: Any, most: int) -> None:
         """`most` is about how many samples are handed over at a time."""
+        self.heard_at = time.monotonic()
         self._inlet, self._most = inlet, most
         self._pulls: deque[Pull] = deque()
         self._bytes = 0
@@ -53,6 +56,7 @@ class Pump:
         return joined(pulls) if pulls else None
 
     def _run(self) -> None:
+        _running.add(self)
         try:
             while not self._stopped:
                 if len(self._pulls) > _MOST_PULLS or self._bytes > _MOST_BYTES:
@@ -61,16 +65,25 @@ class Pump:
                 values, stamps = self._inlet.pull_chunk(_WAIT_S, self._most, min_samples=1)
                 if len(stamps):
                     self._keep(Pull(values.copy(), stamps.copy(), time.monotonic()))
+                if 0 < len(stamps) < self._most and (rest_s := _rest_s()) > 0:
+                    time.sleep(rest_s)
         except Exception as error:
             with self._changed:
                 self._error = error
                 self._changed.notify()
+        _running.remove(self)
 
     def _keep(self, pull: Pull) -> None:
         with self._changed:
+            self.heard_at = pull.arrival
             self._pulls.append(pull)
             self._bytes += pull.values.nbytes
             self._changed.notify()
+
+
+def _rest_s() -> float:
+    """Waking for a push costs more than its samples do, so many streams are read in steps."""
+    return min(_REST_S_A_STREAM * (len(_running) - _FEW_STREAMS), _LONGEST_REST_S)
 
 
 def joined(pulls: list[Pull]) -> Pull:

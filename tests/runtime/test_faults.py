@@ -14,6 +14,7 @@ import pyxdf
 
 from crc_stream.events import Significance
 from crc_stream.runtime.rounds import Pool, Rounds
+from crc_stream.runtime.turns import OVERLOADED
 from tests.brokers import Listener
 from tests.support import Transcript, parse_lines, run, wait_for
 
@@ -189,3 +190,19 @@ def test_surrogate_rounds_under_load_are_skipped_for_the_newest_and_counted():
     release.set()
     assert rounds.idle.wait(60)
     assert ([result.t for result in results], rounds.skipped) == ([0, 3], 2)
+
+
+def test_an_overloaded_ward_says_so_and_goes_on(tmp_path):
+    script = """
+import time, crc_stream.runtime.outputs as outputs
+outputs.Outputs.record = lambda self, batch: time.sleep(0.05)
+"""
+    beds = "".join(f'[subjects.bed{i}]\nsource = "sim"\n' for i in range(12))
+    (tmp_path / "ward.toml").write_text(beds)
+    with patched(tmp_path, script, "monitor", "--config", "ward.toml", "--json", *OFF) as process:
+        monitor = Transcript(process)
+        try:
+            monitor.saw("status", warnings=[OVERLOADED])
+            wait_for(lambda: len({beat["subject"] for beat in monitor.find("beat")}) == 12)
+        finally:
+            assert monitor.end(signal.SIGTERM) == 0

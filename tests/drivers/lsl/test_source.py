@@ -1,5 +1,6 @@
 import os
 import signal
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -104,3 +105,16 @@ def test_a_stream_stamped_from_zero_keeps_its_first_sample_in_step():
         times, values = reading.signal("ecg", len(t))
     assert np.array_equal(values, t)
     assert times - times[0] == pytest.approx(t, abs=1e-6)
+
+
+def test_a_ward_of_streams_is_read_in_steps_and_whole():
+    names = [unique(f"bed{i}") for i in range(12)]
+    senders = [outlet(name, "ECG", ["ECG"], 500) for name in names]
+    t = np.arange(10_000) / 500
+    with ExitStack() as stack:
+        readings = [stack.enter_context(Reading(name)) for name in names]
+        zeros = [send(sender, t, t + i) for i, sender in enumerate(senders)]
+        for i, (reading, zero) in enumerate(zip(readings, zeros, strict=True)):
+            read_t, ecg = reading.signal("ecg", len(t))
+            assert np.array_equal(ecg, t + i)
+            assert read_t - zero == pytest.approx(t, abs=1e-3)
