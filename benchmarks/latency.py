@@ -13,14 +13,13 @@ from contextlib import suppress
 import numpy as np
 
 from crc_stream import liblsl
-from crc_stream.simulators.subject import simulate
 from tests.brokers import Listener
 from tests.support import wait_for
 
 from .picture import on_terminal
-from .rig import broker_and_listener, cpu_s, memory_mb, sleep_until
+from .rig import RATE_HZ, broker_and_listener, cpu_s, memory_mb, outlet, pushes, sleep_until
 
-RATE_HZ, PUSHED = 500, 5
+PUSHED = 5
 AHEAD_S, SETTLE_S, DURATION_S = 120, 8, 240
 # A fast heart, so that a 99th percentile takes minutes and not an hour.
 SUBJECT = {"heart_rate": 150, "breathing_rate": 25, "rsa": 0.04, "hrv": 0.01}
@@ -40,21 +39,17 @@ while True:
 
 def serve(name: str, duration_s: float) -> np.ndarray:
     """Fill the window at once, then push in real time. Gives the moment of each push."""
-    subject = simulate(AHEAD_S + SETTLE_S + duration_s, ecg_hz=RATE_HZ, resp_hz=RATE_HZ, **SUBJECT)
-    samples = np.column_stack([subject.ecg.samples, subject.resp.samples]).astype(np.float32)
-    pylsl = liblsl.load()
-    info = pylsl.StreamInfo(name, "physio", 2, RATE_HZ, "float32", name)
-    info.set_channel_labels(["ECG", "RESP"])
-    outlet = pylsl.StreamOutlet(info)
-    wait_for(outlet.have_consumers, "a reader", 300)
+    blocks = pushes(AHEAD_S + SETTLE_S + duration_s, PUSHED, **SUBJECT)
+    pylsl, sender = liblsl.load(), outlet(name)
+    wait_for(sender.have_consumers, "a reader", 300)
     time.sleep(1.5)
     zero, lsl_zero = time.monotonic() - AHEAD_S, pylsl.local_clock() - AHEAD_S
-    pushed_at = np.empty(len(samples) // PUSHED)
-    for i in range(len(pushed_at)):
+    pushed_at = np.empty(len(blocks))
+    for i, block in enumerate(blocks):
         last_t = ((i + 1) * PUSHED - 1) / RATE_HZ
         sleep_until(zero + last_t)
         pushed_at[i] = time.monotonic()
-        outlet.push_chunk(samples[i * PUSHED : (i + 1) * PUSHED], lsl_zero + last_t)
+        sender.push_chunk(block, lsl_zero + last_t)
     time.sleep(0.5)
     return pushed_at
 

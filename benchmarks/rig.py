@@ -1,4 +1,4 @@
-"""A broker, a subscriber and a child's cost, for the benchmarks of the live path. Linux only."""
+"""A stream, a broker, a subscriber and a child's cost, for the live benchmarks. Linux only."""
 
 import os
 import tempfile
@@ -6,10 +6,17 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from crc_stream import liblsl
+from crc_stream.simulators.subject import simulate
 from tests.brokers import Listener, Mosquitto
 
 from .common import ROOT
+
+RATE_HZ = 500
 
 # Before any LSL call, here or in a child: liblsl multicasts unless told not to.
 os.environ["LSLAPICFG"] = str(ROOT / "tests" / "lsl_api.cfg")
@@ -24,6 +31,20 @@ def broker_and_listener() -> Iterator[tuple[Path, Mosquitto, Listener]]:
         Listener(broker.port) as listener,
     ):
         yield Path(folder), broker, listener
+
+
+def outlet(name: str) -> Any:
+    pylsl = liblsl.load()
+    info = pylsl.StreamInfo(name, "physio", 2, RATE_HZ, "float32", name)
+    info.set_channel_labels(["ECG", "RESP"])
+    return pylsl.StreamOutlet(info)
+
+
+def pushes(duration_s: float, size: int, **subject: Any) -> np.ndarray:
+    """A simulated subject, in blocks for an `outlet`."""
+    signals = simulate(duration_s, ecg_hz=RATE_HZ, resp_hz=RATE_HZ, **subject)
+    samples = np.column_stack([signals.ecg.samples, signals.resp.samples])
+    return samples.astype(np.float32).reshape(-1, size, 2)
 
 
 def cpu_s(pid: int) -> float:

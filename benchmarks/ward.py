@@ -15,12 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from crc_stream import liblsl
-from crc_stream.simulators.subject import simulate
 from tests.support import CLI, wait_for
 
-from .rig import broker_and_listener, cpu_s, memory_mb
+from .rig import RATE_HZ, broker_and_listener, cpu_s, memory_mb, outlet, pushes
 
-RATE_HZ, PUSHED, MEASURE_S = 500, 25, 60
+PUSHED, MEASURE_S = 25, 60
 
 
 @contextmanager
@@ -31,20 +30,15 @@ def simulated(subjects: int) -> Iterator[list[str]]:
 @contextmanager
 def over_lsl(subjects: int) -> Iterator[list[str]]:
     """Each stream starts at another place of one simulation."""
-    subject = simulate(900, ecg_hz=RATE_HZ, resp_hz=RATE_HZ)
-    samples = np.column_stack([subject.ecg.samples, subject.resp.samples]).astype(np.float32)
-    blocks, pylsl, stop = samples.reshape(-1, PUSHED, 2), liblsl.load(), threading.Event()
-    names, outlets = [uuid.uuid4().hex for _ in range(subjects)], []
-    for name in names:
-        info = pylsl.StreamInfo(name, "physio", 2, RATE_HZ, "float32", name)
-        info.set_channel_labels(["ECG", "RESP"])
-        outlets.append(pylsl.StreamOutlet(info))
+    blocks, pylsl, stop = pushes(900, PUSHED), liblsl.load(), threading.Event()
+    names = [uuid.uuid4().hex for _ in range(subjects)]
+    senders = [outlet(name) for name in names]
 
     def push() -> None:
         stamp, k = pylsl.local_clock(), 0
         while not stop.wait(stamp - pylsl.local_clock()):
-            for i, outlet in enumerate(outlets):
-                outlet.push_chunk(blocks[(k + 41 * i) % len(blocks)], stamp)
+            for i, sender in enumerate(senders):
+                sender.push_chunk(blocks[(k + 41 * i) % len(blocks)], stamp)
             stamp, k = stamp + PUSHED / RATE_HZ, k + 1
 
     threading.Thread(target=push, daemon=True).start()
