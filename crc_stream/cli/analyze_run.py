@@ -21,7 +21,8 @@ from ..outputs.summary import Row
 from ..outputs.tables import write_summary
 from ..plan import Plan
 from ..runtime.analysis import Job, Result, Watcher, analyse
-from ..runtime.batch import cores, in_parallel
+from ..runtime.batch import in_parallel
+from ..runtime.rounds import cores
 from ..runtime.warmup import warm_up
 from ..settings import Settings
 from . import messages

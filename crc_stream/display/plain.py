@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from ..events import Alarm, Event, Marker, Status, Wave
+from ..events import Alarm, Event, Marker, Status
 from ..outputs.base import QueuedOutput
 from ..text import printable
 from . import alarms, words
@@ -32,10 +32,6 @@ class PlainLines(QueuedOutput):
         self._subjects: dict[str, Subject] = {}
         self._reported: dict[str, object] = {}
         super().__init__("display")
-
-    def send(self, event: Event) -> None:
-        if not isinstance(event, Wave):
-            super().send(event)
 
     def write(self, events: list[Event]) -> None:
         if text := "".join(line for event in events for line in self._lines(event)):

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _CAPACITY = 50_000
 _LONGEST_WAIT_S = 0.1
+_LULL_WITHIN_S, _PUBLISHING_S = 0.025, 0.0015
 
 
 class Screen(Output):
@@ -42,10 +43,15 @@ class Screen(Output):
         self._local = controls is not None
         self._queue: deque[Event] = deque(maxlen=_CAPACITY)
         self._running = self._has_failed = False
+        self._lull = threading.Event()
 
     def send(self, event: Event) -> None:
         self.dropped += len(self._queue) == _CAPACITY
         self._queue.append(event)
+
+    def lull(self) -> None:
+        if not self._lull.is_set():
+            self._lull.set()
 
     @property
     def busy(self) -> bool:
@@ -75,17 +81,23 @@ class Screen(Output):
         if "q" in read_keys(0.0):
             view.press("q")
         while not (view.quitting or done.is_set()):
+            if is_due := time.monotonic() >= due:
+                due = time.monotonic() + 1 / view.frame_hz
+                self._await_lull()
             self._absorb()
-            now = time.monotonic()
-            if now >= due:
-                due = now + 1 / view.frame_hz
-                if terminal.ready:
-                    canvas = terminal.canvas()
-                    self._draw(canvas, now)
-                    terminal.show(canvas, bell=view.bell.is_due(view.subjects.values(), now))
+            if is_due and terminal.ready:
+                canvas, now = terminal.canvas(), time.monotonic()
+                self._draw(canvas, now)
+                terminal.show(canvas, bell=view.bell.is_due(view.subjects.values(), now))
             for key in read_keys(min(max(due - time.monotonic(), 0.001), _LONGEST_WAIT_S)):
                 view.press(key)
                 due = 0.0
+
+    def _await_lull(self) -> None:
+        """A frame holds the GIL for milliseconds, and a beat that came meanwhile would be late."""
+        self._lull.clear()
+        if self._local and self._lull.wait(_LULL_WITHIN_S):
+            time.sleep(_PUBLISHING_S)
 
     def _draw(self, canvas: Canvas, now: float) -> None:
         """A fault in a page must not end a recording, or take the alarms off the screen."""

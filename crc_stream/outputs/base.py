@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from contextlib import suppress
 
-from ..events import Event
+from ..events import Event, Wave
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +27,9 @@ class Output(ABC):
         """Whether a source that can wait, such as a file at full speed, should do so."""
         return False
 
+    def lull(self) -> None:  # noqa: B027
+        """A batch of samples is done, so work that starts now is least in the next one's way."""
+
     def drain(self, stop: threading.Event) -> None:  # noqa: B027
         """Wait for a reader that is slow but still there, unless `stop` is set."""
 
@@ -36,7 +39,7 @@ class Output(ABC):
 
 
 class QueuedOutput(Output):
-    """Writes on a thread of its own. When the queue is full, the oldest event is dropped."""
+    """Writes all but waves, on a thread of its own. A full queue drops its oldest event."""
 
     def __init__(self, name: str, capacity: int = 20_000) -> None:
         self.name = name
@@ -52,6 +55,8 @@ class QueuedOutput(Output):
         """May block."""
 
     def send(self, event: Event) -> None:
+        if isinstance(event, Wave):
+            return
         # No lock as a rule, or a whole ward would queue up for it.
         self._queue.append(event)
         if len(self._queue) > self._capacity:

@@ -4,7 +4,7 @@ import os
 
 import msgspec
 
-from ..events import Event, Wave
+from ..events import Event
 from .base import QueuedOutput
 
 
@@ -12,10 +12,6 @@ class JsonLines(QueuedOutput):
     def __init__(self) -> None:
         self._encoder = msgspec.json.Encoder()
         super().__init__("json")
-
-    def send(self, event: Event) -> None:
-        if not isinstance(event, Wave):
-            super().send(event)
 
     def write(self, events: list[Event]) -> None:
         # Not through sys.stdout, whose lock a blocked write would hold at exit.

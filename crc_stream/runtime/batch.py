@@ -13,15 +13,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from .analysis import Job, Result, Watcher, analyse
+from .rounds import cores
 
 _KILLED = "Its process was killed, perhaps for lack of memory. Try this file alone."
 
 _shares: Any = None
 _stop: Any = None
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_parallel(jobs: Sequence[Job], advanced: Callable[[float], None]) -> Iterator[Result]:

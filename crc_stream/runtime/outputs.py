@@ -26,6 +26,10 @@ class Outputs:
         for output in self._all:
             output.send(event)
 
+    def lull(self) -> None:
+        for output in self._all:
+            output.lull()
+
     @property
     def busy(self) -> bool:
         return any(output.busy for output in self._all)

@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable
 from queue import SimpleQueue
 
@@ -11,19 +12,27 @@ from ..events import Significance
 
 log = logging.getLogger(__name__)
 
+_PUBLISHING_S = 0.005
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
 
 class Pool:
     """Threads that leave one core to the live path, and that no exit waits for."""
 
     def __init__(self) -> None:
         self.jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        for _ in range(max((cores or 1) - 1, 1)):
+        for _ in range(max(cores() - 1, 1)):
             threading.Thread(target=self._work, name="surrogates", daemon=True).start()
 
     def _work(self) -> None:
         while True:
-            self.jobs.get()()
+            was_idle, job = self.jobs.empty(), self.jobs.get()
+            if was_idle:
+                time.sleep(_PUBLISHING_S)  # the window that starts a round goes out first
+            job()
 
 
 class Rounds:

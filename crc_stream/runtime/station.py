@@ -117,6 +117,7 @@ class Station:
                     if batch:
                         with self._turn if self.feed.speed else nullcontext():
                             self._take(batch)
+                        self.outputs.lull()
                     while not self.feed.speed and self.outputs.busy and not self._stop.wait(0.005):
                         pass
                     if self._stop.is_set():
