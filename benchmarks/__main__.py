@@ -3,8 +3,8 @@
 import subprocess
 import sys
 
-RUNS = ("indices", "beats", "latency", "ward", "display", "startup", "endurance")
+RUNS = ("indices", "beats", "latency", "ward", "ward --lsl", "display", "startup", "endurance")
 
 for name in RUNS:
     print(f"\n== python -m benchmarks.{name}", flush=True)
-    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+    subprocess.run([sys.executable, "-m", *f"benchmarks.{name}".split()], check=True)

@@ -10,16 +10,19 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 
 from crc_stream import liblsl
+from crc_stream.runtime.turns import OVERLOADED
 from tests.support import CLI, wait_for
 
 from .rig import RATE_HZ, broker_and_listener, cpu_s, memory_mb, outlet, pushes
 
 PUSHED, MEASURE_S = 25, 60
+AIM, STEP = 64, 16
 
 
 @contextmanager
@@ -77,7 +80,7 @@ def measure(subjects: int, lsl: bool) -> bool:
                 ward.kill()
 
     offset_s = time.time() - time.monotonic()
-    lags_s, drops, rounds = [], {}, 0
+    lags_s, drops, rounds, overloaded = [], {}, 0, False
     for message in messages:
         event = json.loads(message.payload)
         rounds += event["type"] == "significance"
@@ -85,22 +88,32 @@ def measure(subjects: int, lsl: bool) -> bool:
             decided = event["time"] + event["decided_t"] - event["t"]
             lags_s.append(message.timestamp + offset_s - decided)
         elif event["type"] == "status":
-            drops.setdefault(event["subject"], []).append(sum(event["drops"].values()))
-    dropped = sum(counts[-1] for counts in drops.values())
+            drops[event["subject"]] = sum(event["drops"].values())
+            overloaded |= OVERLOADED in event["warnings"]
+    dropped = sum(drops.values())
     first_ms, _, last_ms = (1000 * np.median(third) for third in np.array_split(lags_s, 3))
     each = MEASURE_S * subjects
     size = sum(len(m.topic) + len(m.payload) for m in messages)
+    held = len(drops) == subjects and not (dropped or overloaded) and last_ms < first_ms + 100
     print(
-        f"{subjects:8} {cores:6.2f} {mb:5.0f} {last_ms - first_ms:13.0f} {rounds:7} {dropped:8}"
-        f" {len(messages) / each:11.1f} {size / each / 1000:10.1f}",
+        f"{subjects:8} {cores:6.2f} {mb:5.0f} {last_ms:7.0f} {last_ms - first_ms:8.0f} {rounds:7}"
+        f" {dropped:8} {len(messages) / each:11.1f} {size / each / 1000:10.1f}"
+        f"  {'held' if held else 'says it is overloaded' if overloaded else 'not held'}",
         flush=True,
     )
-    return not dropped and last_ms < first_ms + 100
+    return held
+
+
+def most_held(lsl: bool) -> int:
+    """Up from the aim while it holds, or else down until it does."""
+    if measure(AIM, lsl):
+        return next(n for n in count(AIM, STEP) if not measure(n + STEP, lsl))
+    return next((n for n in range(AIM - STEP, 0, -STEP) if measure(n, lsl)), 0)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("subjects", type=int, nargs="*", default=range(64, 1025, 32))
+    parser.add_argument("subjects", type=int, nargs="*", help="without any, find the most")
     parser.add_argument("--lsl", action="store_true", help="read real streams, and record them")
     arguments = parser.parse_args()
     if arguments.lsl:
@@ -109,10 +122,11 @@ def main() -> None:
         os.environ["LSLAPICFG"] = wide = f"{folder.name}/lsl_api.cfg"
         Path(wide).write_text(narrow.replace("[ports]", "[ports]\nPortRange = 256"))
     print("Each size first takes 4 minutes to fill its windows.")
-    print("subjects  cores    MB  lag grew, ms  rounds  dropped  msg/s each  kB/s each")
+    print("subjects  cores    MB  lag ms  grew by  rounds  dropped  msg/s each  kB/s each")
     for subjects in arguments.subjects:
-        if not measure(subjects, arguments.lsl):
-            break
+        measure(subjects, arguments.lsl)
+    if not arguments.subjects:
+        print(f"It holds {most_held(arguments.lsl)}, in steps of {STEP}.")
 
 
 if __name__ == "__main__":
