@@ -12,6 +12,7 @@ from crc_stream.sources import Batches, Item, Link, Mark, Notice, Source, Source
 
 from ..channels import resp_sensor
 from ..clock import SampleClock
+from ..remarks import Once
 from .choice import wanted_signals
 from .finder import Finder, Finding
 from .inlets import MarkerInlet, SignalInlet
@@ -48,7 +49,7 @@ class _Reader:
         self._markers: list[MarkerInlet] = []
         self._marks: list[tuple[Mark, float]] = []
         self._markers_at = 0.0
-        self._said: set[str] = set()
+        self._once = Once()
         self._link: Link | None = None
         self._early: list[Item] = []
         self._release_at = math.inf
@@ -167,11 +168,6 @@ class _Reader:
     def _tell(self, link: Link) -> list[Item]:
         is_news, self._link = link != self._link, link
         return [link] if is_news else []
-
-    def _once(self, text: str) -> list[Item]:
-        is_new = text not in self._said
-        self._said.add(text)
-        return [Notice(text)] if is_new else []
 
 
 def _describe(inlet: SignalInlet) -> str:
