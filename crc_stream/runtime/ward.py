@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _WATCH_EVERY_S = 0.2
 _STOP_PATIENCE_S = 4.0
+_OPEN_FILES = 10_000
 # Python's 5 ms would be added to a beat's delay at each hand-over between threads. But every
 # thread that waits for the GIL wakes this often, and a ward's would use up the processor on that.
 _SWITCH_S_A_SUBJECT, _LONGEST_SWITCH_S = 0.0005, 0.02
@@ -94,7 +95,8 @@ class Ward:
     def start(self, view: Output, *, smooth: bool) -> None:
         """`smooth` is for a screen that draws traces as they come."""
         sys.setswitchinterval(min(_SWITCH_S_A_SUBJECT * len(self._beds), _LONGEST_SWITCH_S))
-        alone = len(self._beds) == 1
+        if not (alone := len(self._beds) == 1):
+            _allow_open_files()
         network = self._exits.enter_context(Network())
         for bed in self._beds:
             speed = 1.0 if bed.source.live else bed.plan.speed or 1.0
@@ -154,6 +156,17 @@ class Ward:
             station.close()
             if station.outputs.mqtt:
                 station.outputs.mqtt.finish()
+
+
+def _allow_open_files() -> None:
+    """A recorded LSL stream takes 13, and a process starts with room for 1024, or 256 on macOS."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _close_mqtt(mqtt: MqttOutput, label: str) -> None:

@@ -206,3 +206,17 @@ outputs.Outputs.record = lambda self, batch: time.sleep(0.05)
             wait_for(lambda: len({beat["subject"] for beat in monitor.find("beat")}) == 12)
         finally:
             assert monitor.end(signal.SIGTERM) == 0
+
+
+def test_a_ward_is_not_held_to_the_usual_number_of_open_files(tmp_path):
+    script = """
+import resource
+resource.setrlimit(resource.RLIMIT_NOFILE, (24, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+"""
+    beds = "".join(f'[subjects.bed{i}]\nsource = "sim"\n' for i in range(30))
+    (tmp_path / "ward.toml").write_text(f'record = "beds"\nduration = 2\n{beds}')
+    with patched(tmp_path, script, "monitor", "--config", "ward.toml", "--json", *OFF) as process:
+        events = parse_lines(process.communicate(timeout=120)[0])
+    assert process.returncode == 0
+    assert not [event for event in events if event.get("name") == "recorder_failing"]
+    assert len(list((tmp_path / "beds").glob("*.xdf"))) == 30
