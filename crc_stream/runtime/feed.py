@@ -24,6 +24,7 @@ class Feed:
         self.state: SourceState = "waiting"
         self.detail: str | None = None
         self._duration_s = duration_s
+        self._first_batch_s = ahead_s
         self._arrived: dict[Signal, float] = {}
 
     def batches(self, step_s: float) -> Batches:
@@ -33,6 +34,7 @@ class Feed:
             batches = limited(batches, self._duration_s) if self._duration_s else batches
         elif self.speed:
             batches = paced(batches, self.speed, step_s=step_s, ahead_s=self.ahead_s)
+            self._first_batch_s += step_s
         return batches
 
     def note(self, batch: list[Item]) -> None:
@@ -45,7 +47,7 @@ class Feed:
                     self._arrived = dict.fromkeys(self.signals, now) | self._arrived
             elif isinstance(item, Chunk):
                 if self.start_time is None:
-                    self.start_time = time.time() - self.ahead_s
+                    self.start_time = time.time() - self._first_batch_s
                 if not self._arrived:
                     self._arrived = dict.fromkeys(self.signals, now)
                     self.state = "streaming"
