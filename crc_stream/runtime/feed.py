@@ -1,7 +1,8 @@
 """A source as the monitor needs it: counted from 0, in step with the clock, and watched."""
 
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 from ..events import SourceState
 from ..playback import limited, paced, shift
@@ -10,6 +11,7 @@ from ..sources import Batches, Item, Link, Mark, Source
 
 # Chest straps send in bursts up to about a second apart.
 _STALLED_S = 2.0
+_LONG_BATCH_S = 0.1
 
 
 class Feed:
@@ -26,6 +28,7 @@ class Feed:
         self._duration_s = duration_s
         self._first_batch_s = ahead_s
         self._arrived: dict[Signal, float] = {}
+        self._taken_at: float | None = None
 
     def batches(self, step_s: float) -> Batches:
         batches = self.source.read()
@@ -37,8 +40,19 @@ class Feed:
             self._first_batch_s += step_s
         return batches
 
-    def note(self, batch: list[Item]) -> None:
-        now = time.monotonic()
+    @contextmanager
+    def taking(self, batch: list[Item]) -> Iterator[None]:
+        """Time that we spend on a batch is not the source's fault, during it or after."""
+        self._taken_at = began = time.monotonic()
+        self._note(batch, began)
+        try:
+            yield
+        finally:
+            self._taken_at = None
+            if (busy_s := time.monotonic() - began) > _LONG_BATCH_S:
+                self._arrived = {signal: at + busy_s for signal, at in self._arrived.items()}
+
+    def _note(self, batch: list[Item], now: float) -> None:
         for item in batch:
             if isinstance(item, Link):
                 self.signals, self.detail = item.signals or self.signals, item.detail or None
@@ -53,13 +67,12 @@ class Feed:
                     self.state = "streaming"
                 self._arrived[item.signal] = now
 
-    def excuse(self, busy_s: float) -> None:
-        """Time that we spent on a batch is not the source's fault."""
-        self._arrived = {signal: at + busy_s for signal, at in self._arrived.items()}
+    def _now(self) -> float:
+        return time.monotonic() if self._taken_at is None else self._taken_at
 
     @property
     def silent_s(self) -> float:
-        now = time.monotonic()
+        now = self._now()
         return now - max(self._arrived.values(), default=now)
 
     @property
@@ -71,7 +84,7 @@ class Feed:
             return self.signals
         if not self.speed or self.state == "ended":
             return ()
-        overdue = time.monotonic() - max(_STALLED_S, 0.5 / self.speed)
+        overdue = self._now() - max(_STALLED_S, 0.5 / self.speed)
         return tuple(s for s in self.signals if self._arrived.get(s, overdue) < overdue)
 
     def _from_zero(self, batches: Batches) -> Batches:

@@ -22,7 +22,6 @@ from .turns import OVERLOADED, Turn
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 1.2
-_LONG_BATCH_S = 0.1
 _TRACE_S = 64.0  # what a display shows of a demo's past
 
 
@@ -127,9 +126,8 @@ class Station:
                 self._send(self.monitor.finish() if self.feed.start_time else ())
 
     def _take(self, batch: list[Item]) -> None:
-        feed, monitor, began = self.feed, self.monitor, time.monotonic()
-        with self._lock:
-            feed.note(batch)
+        feed, monitor = self.feed, self.monitor
+        with self._lock, feed.taking(batch):
             for item in batch:
                 if isinstance(item, Link):
                     monitor.expect(feed.signals)
@@ -142,8 +140,6 @@ class Station:
             monitor.start_time = feed.start_time or time.time()
             self.outputs.record(batch)
             self._send(monitor.feed(item for item in batch if isinstance(item, Chunk | Mark)))
-            if (busy_s := time.monotonic() - began) > _LONG_BATCH_S:
-                feed.excuse(busy_s)
 
     def _deliver(self, result: Significance) -> None:
         with self._lock:

@@ -15,5 +15,5 @@ def test_a_paced_source_is_not_stamped_in_the_future(ahead_s):
     with closing(feed.batches(step_s=0.5)) as batches:
         batch = next(batches)
     before = time.time()
-    feed.note(batch)
-    assert before - 0.05 < feed.start_time + end_t(batch) < time.time() + 0.05
+    with feed.taking(batch):
+        assert before - 0.05 < feed.start_time + end_t(batch) < time.time() + 0.05
