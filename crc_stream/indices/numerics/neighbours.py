@@ -23,6 +23,7 @@ from .linear import extremes
 
 Singles = NDArray[np.float32]
 Places = NDArray[np.int32]
+Integers = NDArray[np.int64]
 
 _MAX_TRIES = 20
 _BLOCK = 64  # rows are padded to whole blocks, which leaves the vector loops no remainder
@@ -110,16 +111,16 @@ def _search(
     k = places.shape[2]
     terms = np.empty((max_dim, len(x)), np.float32)
     keys, squares = np.empty((max_dim, len(y)), np.float32), np.empty(len(y))
-    bounds = np.empty((2, max_dim), np.float32)
+    bounds, counts = np.empty((2, max_dim), np.float32), np.empty(max_dim, np.int64)
     queue = np.empty((_MAX_TRIES + 1) * max_dim + 1, np.int64)
     for i in range(n):
         dims = min(max_dim, i + 1)
         radius, before = radii[(first + i) % len(radii)], radii[(first + i - 1) % len(radii)]
-        _fill_keys(keys, terms, x, i, dims)
         for d in range(dims):
             if not radius[d] > 0:
                 radius[d] = max(before[d], 1) if i > d else 4.0**_RANGE_BITS / 30
-        _settle(keys, radius, dims, k, steps, bounds, queue)
+        _fill_keys(keys, terms, x, i, radius[:dims], counts)
+        _settle(keys, radius[:dims], counts, k, steps, bounds, queue)
         summed = 0
         for d in range(dims):
             margin = np.float32(1 + _KEY_ERROR * (d + 2))
@@ -142,47 +143,58 @@ def _search(
 
 
 @inlined
-def _fill_keys(keys: Singles, terms: Singles, x: Floats, i: int, dims: int) -> None:
-    """Pattern i's keys. `terms` is a ring of the squared differences from each of its values."""
+def _fill_keys(
+    keys: Singles, terms: Singles, x: Floats, i: int, radius: Singles, counts: Integers
+) -> None:
+    """Pattern i's keys, and the count within each radius, which costs little in the same pass.
+
+    `terms` is a ring of the squared differences from each of the pattern's values.
+    """
     max_dim = len(terms)
     newest, centre = terms[i % max_dim], x[max_dim + i]
     for j in range(len(x)):
         newest[j] = (x[j] - centre) * (x[j] - centre)
     newest[max_dim + i] = math.inf
     row, term = keys[0], newest[max_dim:]
-    for j in range(len(row)):
+    for j in range(_width(row)):
         row[j] = term[j]
-    for d in range(1, dims):
+    counts[0] = _count(row, radius[0])
+    for d in range(1, len(radius)):
         before, row, term = keys[d - 1], keys[d], terms[(i - d) % max_dim, max_dim - d :]
-        for j in range(len(row)):
-            row[j] = before[j] + term[j]
+        count, limit = np.int32(0), radius[d]
+        for j in range(_width(row)):
+            row[j] = key = before[j] + term[j]
+            count = np.int32(count + (key <= limit))
+        counts[d] = count
     if _count(keys[0], np.float32(_ZERO)):  # a pattern at distance zero is no neighbour
-        for d in range(dims):
-            for j in range(len(row)):
+        for d in range(len(radius)):
+            for j in range(_width(row)):
                 keys[d, j] = keys[d, j] if keys[d, j] > _ZERO else math.inf
+            counts[d] = _count(keys[d], radius[d])
 
 
 @inlined
 def _settle(
     keys: Singles,
     radius: Singles,
-    dims: int,
+    counts: Integers,
     k: int,
     steps: Singles,
     bounds: Singles,
-    queue: NDArray[np.int64],
+    queue: Integers,
 ) -> None:
-    """Seek the radii that hold k keys.
+    """Seek the radii that hold k keys, from first guesses that hold `counts`.
 
     The rows of `bounds` become the largest tried that holds at most k, and the least with more.
     """
+    dims = len(radius)
     for d in range(dims):
         queue[d], bounds[0, d], bounds[1, d] = d, 0, 1e38
     # The dimensions take turns and nothing branches, so the processor overlaps their counts.
     turn, end = 0, dims
     while turn < min(end, _MAX_TRIES * dims):
         d = queue[end] = queue[turn]
-        count = _count(keys[d], radius[d])
+        count = counts[d] if turn < dims else _count(keys[d], radius[d])
         bounds[int(count > k), d] = radius[d]
         guess, below, above = radius[d] * steps[d, count], bounds[0, d], bounds[1, d]
         middle = (below + above) * np.float32(0.5)
@@ -193,9 +205,15 @@ def _settle(
 
 
 @inlined
+def _width(row: Singles | Floats) -> int:
+    """The row's length, written so that the compiler sees that it is in whole blocks."""
+    return len(row) & -_BLOCK
+
+
+@inlined
 def _count(keys: Singles, radius: float | np.float32) -> int:
     count = np.int32(0)
-    for j in range(len(keys)):
+    for j in range(_width(keys)):
         count = np.int32(count + (keys[j] <= radius))  # the cast keeps the lanes narrow
     return int(count)
 
@@ -203,7 +221,7 @@ def _count(keys: Singles, radius: float | np.float32) -> int:
 @inlined
 def _add_squares(squares: Floats, x: Floats, i: int, is_first: bool) -> None:
     centre = x[i]
-    for j in range(len(squares)):
+    for j in range(_width(squares)):
         squares[j] = (0.0 if is_first else squares[j]) + (x[j] - centre) * (x[j] - centre)
 
 
@@ -216,14 +234,14 @@ def _break_ties(squares: Floats, keys: Singles, low: float, k: int) -> float:
     last, last_at, radius = 0.0, -1, low
     for _ in range(k - _count(keys, low)):
         best, best_at = math.inf, -1
-        for j in range(len(keys)):
+        for j in range(_width(keys)):
             later = (squares[j] > last) | ((squares[j] == last) & (j > last_at))
             if later & (squares[j] < best) & (low < keys[j]) & (keys[j] < math.inf):
                 best, best_at = squares[j], j
         if best_at < 0:
             return 0.0
         last, last_at, radius = best, best_at, keys[best_at]
-    for j in range(len(keys)):
+    for j in range(_width(keys)):
         later = (squares[j] > last) | ((squares[j] == last) & (j > last_at))
         if later & (keys[j] > low):
             keys[j] = math.inf
@@ -234,7 +252,7 @@ def _break_ties(squares: Floats, keys: Singles, low: float, k: int) -> float:
 def _exact_mean(squares: Floats, keys: Singles, radius: float, y: Floats) -> float:
     """Weights of 1 / distance: roughly in single precision, then to 1e-13 by a Newton step."""
     total = weights = 0.0
-    for j in range(len(keys)):
+    for j in range(_width(keys)):
         rough = np.float64(np.float32(1) / np.sqrt(keys[j]))
         weight = rough * (3 - squares[j] * rough * rough)
         weight = weight if keys[j] <= radius else 0.0
@@ -252,7 +270,7 @@ def _single_mean(keys: Singles, radius: float, y: Singles) -> tuple[float, int]:
     """
     total = weights = np.float32(0)
     count = np.int32(0)
-    for j in range(len(keys)):
+    for j in range(_width(keys)):
         key = keys[j]
         weight = np.int32(0x5F1FFFF9 - (np.float32(key).view(np.int32) >> 1)).view(np.float32)
         weight *= np.float32(2.38924456) - key * weight * weight
@@ -266,7 +284,7 @@ def _single_mean(keys: Singles, radius: float, y: Singles) -> tuple[float, int]:
 @inlined
 def _list(keys: Singles, radius: float, places: Places, weights: Singles) -> None:
     found = 0
-    for j in range(len(keys)):
+    for j in range(_width(keys)):
         places[found] = j
         found += keys[j] <= radius
         if found == len(places):
