@@ -56,7 +56,8 @@ def analyse_series(
     hp_ms = _heart_period(columns, target, period)
     hp_ms = np.full(beats, np.nan) if hp_ms is None else hp_ms
     rows = zip(columns[driver], columns[target], hp_ms, strict=True)
-    return _analyse(rows, PairWindow(settings, window or beats, lag, exact=True), step, skipped)
+    pair = PairWindow(settings, window or beats, lag, as_published=True)
+    return _analyse(rows, pair, step, skipped)
 
 
 def choose_indices(indices: str) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from crc_stream.signals import Floats
 
 from .intervals import of_mean
 from .numerics.biexponential_fit import WIDTHS, fit_exponentials
-from .numerics.linear import ROUNDING, regress
+from .numerics.linear import ROUNDING, mean_and_sd, regress
 from .validation import as_times, join, number
 
 MIN_BREATHS = 3
@@ -72,7 +72,7 @@ def summarise(bbi_s: Floats, quotients: Floats, b1: Floats) -> Prq:
     n = len(quotients)
     if n < MIN_BREATHS:
         return Prq(breaths=n, reason=f"too few breaths: {n}, and {MIN_BREATHS} are needed")
-    mean, sd = _mean_and_sd(quotients)
+    mean, sd = mean_and_sd(quotients)
     slope, r = map(number, regress(bbi_s, quotients))
     r_av, sd_av = map(number, _cluster_means(bbi_s, quotients))
     pw, pd_av, w_max = _aggregation(quotients)
@@ -122,17 +122,6 @@ def _mode(b1: Floats) -> float:
 
 
 @kernel()
-def _mean_and_sd(values: Floats) -> tuple[float, float]:
-    mean = squares = 0.0
-    for value in values:
-        mean += value
-    mean /= len(values)
-    for value in values:
-        squares += (value - mean) * (value - mean)
-    return mean, math.sqrt(squares / (len(values) - 1))
-
-
-@kernel()
 def _cluster_means(bbi_s: Floats, quotients: Floats) -> tuple[float, float]:
     """Over the clusters around each integer: the mean r(BBI, mRRI), and the mean SD of PRQ."""
     n = len(quotients)
@@ -151,7 +140,7 @@ def _cluster_means(bbi_s: Floats, quotients: Floats) -> tuple[float, float]:
                 following = min(following, nearest)
         centre = following
         if size >= MIN_BREATHS:
-            sd_sum += _mean_and_sd(members[:size])[1]
+            sd_sum += mean_and_sd(members[:size])[1]
             sd_count += 1
             r = regress(lengths[:size], periods[:size])[1]
             if not math.isnan(r):

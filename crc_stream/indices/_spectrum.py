@@ -16,7 +16,7 @@ from crc_stream.signals import Floats
 
 from .numerics.components import MAX_ORDER, components
 from .numerics.linear import centred, dot
-from .numerics.periodogram import Periodogram, band_power
+from .numerics.periodogram import Periodogram
 from .validation import as_pair, check_positive, invalid_reason, join
 
 HF_HZ = (0.15, 0.4)
@@ -91,7 +91,7 @@ def spectrum_at(
         band = HF_HZ[0] * mean_hp_s, HF_HZ[1] * mean_hp_s
         power = sum(power for power, _ in hp_ms.within(*band))
         if steady:
-            power = _steadied(power, band_power(centred(hp_ms.series), *band), _POWER_TOLERANCE)
+            power = _steadied(power, hp_ms.periodogram.power(*band), _POWER_TOLERANCE)
         # A residue can be negative where components overlap, and no component is not zero power.
         reason = None if power > 0 else "the heart period has no HF component"
     return Spectrum(

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from ._coherence import coherence_at, curves
 from ._csampen import csampen
 from ._hrv import of_periods
 from ._knncup import search
-from ._prq import MIN_BREATHS
 from ._significance import TESTED, Surrogates, series_tests
 from ._spectrum import (
     ALIASED,
@@ -50,14 +49,27 @@ GROUPS: dict[str, type[IndexResult]] = {
 NO_RESPIRATION = "no respiration"
 
 
+class BreathingRates(NamedTuple):
+    """The rates of a window's breaths, which are None if there are too few."""
+
+    median_hz: float | None = None
+    mean_hz: float | None = None
+    """Unlike the median, it does not jump when half of the breaths are fast and half slow."""
+
+    @classmethod
+    def of(cls, bbi_s: list[float]) -> "BreathingRates":
+        median_hz = breathing_rate(bbi_s)
+        return cls(median_hz, median_hz and len(bbi_s) / sum(bbi_s))
+
+
 class Bivariate:
     """The indices of one window of a driver and a target series.
 
     Live windows, `series` and the report all compute through this class. It holds copies of the
     series, so it may be handed to another thread. `driver` is None without respiration. `hp_ms`
-    converts cycles a beat to Hz, and is usually also the target. `bbi_s` are the lengths of the
-    breaths where the driver is a respiration with onsets; the spectrum is then steadied.
-    Unless `exact`, KNNCUP's weights are in single precision and Abreu's HF frequency is steadied.
+    converts cycles a beat to Hz, and is usually also the target. `breathing` is given where the
+    driver is a respiration with onsets; the spectrum is then steadied. Unless `as_published`,
+    KNNCUP's weights are in single precision and Abreu's HF frequency is steadied.
     """
 
     def __init__(
@@ -66,13 +78,13 @@ class Bivariate:
         target: Floats,
         hp_ms: Floats | None,
         *,
-        bbi_s: list[float] | None = None,
+        breathing: BreathingRates | None = None,
         lag: int = 0,
         instantaneous: Arm = "hp_to_resp",
-        exact: bool = False,
+        as_published: bool = False,
     ) -> None:
-        self._exact = exact
-        self._lag, self._arm, self._bbi_s = lag, instantaneous, bbi_s
+        self._as_published = as_published
+        self._lag, self._arm, self._breathing = lag, instantaneous, breathing
         self._driver = Rhythms(np.empty(0) if driver is None else standardise(driver))
         self._target = standardise(target)
         self._hp_ms = None if hp_ms is None else hp_ms.copy()
@@ -81,7 +93,7 @@ class Bivariate:
         self._unusable: str | None = None
         if driver is None:
             self._unusable = NO_RESPIRATION
-        elif is_aliased(breathing_rate(bbi_s or []), self._mean_hp_s):
+        elif breathing and is_aliased(breathing.median_hz, self._mean_hp_s):
             self._unusable = ALIASED
 
     def groups(self, indices: Collection[str], warm: WarmStart | None = None) -> dict[str, Any]:
@@ -109,19 +121,19 @@ class Bivariate:
     def _frequency(self) -> DominantFrequency:
         if self._unusable:
             return DominantFrequency(None, self._unusable)
-        # The median rate jumps when half of the breaths are fast and half slow. The mean does not.
-        bbi_s = self._bbi_s or []
-        mean_hz = len(bbi_s) / sum(bbi_s) if len(bbi_s) >= MIN_BREATHS else None
+        mean_hz = self._breathing.mean_hz if self._breathing else None
         return dominant_frequency(self._driver, self._mean_hp_s, mean_hz)
 
     def _group(self, name: str, warm: WarmStart | None) -> IndexResult:
         x, y, hp_ms = self._driver.series, self._target, self._hp_ms
         if name == "hrv":
-            return Hrv(reason="no heart period") if hp_ms is None else of_periods(hp_ms)
+            if hp_ms is None or self._hp_rhythms is None:
+                return Hrv(reason="no heart period")
+            return of_periods(hp_ms, self._hp_rhythms)
         if name == "spectrum":
             if self._hp_rhythms is None or self._mean_hp_s is None:
                 return Spectrum(reason=NO_PERIOD)
-            steady = self._bbi_s is not None
+            steady = self._breathing is not None
             return spectrum_at(self._hp_rhythms, self._mean_hp_s, self._frequency, steady=steady)
         if self._unusable:
             return GROUPS[name](reason=self._unusable)
@@ -129,7 +141,7 @@ class Bivariate:
             # Coherence does not depend on scale, so the heart period's components serve twice.
             target = (self._is_hp_target and self._hp_rhythms) or Rhythms(y)
             pair = self._driver, target, self._mean_hp_s
-            return coherence_at(*pair, self._frequency, self._arm, steady=not self._exact)
+            return coherence_at(*pair, self._frequency, self._arm, steady=not self._as_published)
         if name == "knncup":
-            return search(x, y, lag=self._lag, warm=warm, exact=self._exact)
+            return search(x, y, lag=self._lag, warm=warm, exact=self._as_published)
         return csampen(x, y) if name == "csampen" else symbolic(x, y)

@@ -18,7 +18,7 @@ from crc_stream.events import Event
 from crc_stream.indices._knncup import MAX_DIM
 from crc_stream.indices._significance import TESTED, Surrogates
 from crc_stream.indices._spectrum import Rhythms, lacks_main_rhythm
-from crc_stream.indices.bivariate import GROUPS, Bivariate
+from crc_stream.indices.bivariate import GROUPS, Bivariate, BreathingRates
 from crc_stream.indices.chance import Fields, gathered
 from crc_stream.indices.numerics.linear import detrend, largest_share, standardise, total
 from crc_stream.indices.numerics.neighbours import WarmStart
@@ -55,11 +55,11 @@ class PairWindow:
     """The last `size` values of a driver and a target, with the heart period of each."""
 
     def __init__(
-        self, settings: Settings, size: int | None = None, lag: int = 0, exact: bool = False
+        self, settings: Settings, size: int | None = None, lag: int = 0, as_published: bool = False
     ) -> None:
-        """`size` is the settings' window by default. `lag` and `exact` are for `Bivariate`."""
+        """`size` is the settings' window by default. The other two are for `Bivariate`."""
         self.size = size = size or settings.window
-        self._settings, self._lag, self._exact = settings, lag, exact
+        self._settings, self._lag, self._as_published = settings, lag, as_published
         self._driver, self._target = RingBuffer(size), RingBuffer(size)
         self._hp_ms, self._corrected = RingBuffer(size), RingBuffer(size)
         self._warm = WarmStart(np.zeros((size, MAX_DIM), np.float32))
@@ -67,8 +67,8 @@ class PairWindow:
         """Takes the work for the next event, which then lacks those fields."""
         self.corrected = 0
         """How many of the beats were interpolated."""
-        self.bbi_s: list[float] | None = None
-        """The lengths of the window's breaths, where the driver is a respiration with onsets."""
+        self.breathing: BreathingRates | None = None
+        """Of the window's breaths, where the driver is a respiration with onsets."""
         self.duration_s = self._hp_sd_ms = 0.0
         self._tests_run = 0
         self._beats_until_test = 0
@@ -104,7 +104,7 @@ class PairWindow:
         found = {
             "outlying_beats": any(_has_outliers(s.view()) for s in (self._driver, self._target)),
             "changing_heart_rate": _rate_ratio(self._hp_ms.view()) > _MAX_RATE_RATIO,
-            "no_main_rhythm": has_coherence and self.bbi_s is None and self._lacks_main_rhythm(),
+            "no_main_rhythm": has_coherence and not self.breathing and self._lacks_main_rhythm(),
             "short_window": has_coherence and self.size < 0.9 * _FULL_BEATS,
         }
         return [code for code, holds in found.items() if holds]
@@ -171,9 +171,9 @@ class PairWindow:
             self._driver.view(),
             self._target.view(),
             None if self.mean_hp_ms is None else self._hp_ms.view(),
-            bbi_s=self.bbi_s,
+            breathing=self.breathing,
             lag=self._lag,
-            exact=self._exact,
+            as_published=self._as_published,
             instantaneous=self._settings.instantaneous,
         )
 

@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 
 from crc_stream.detect.base import RRInterval
 from crc_stream.events import Pair, PairSignificance, Pulse
+from crc_stream.indices.bivariate import BreathingRates
 from crc_stream.settings import Settings
 from crc_stream.signals import SERIES_KINDS, Signal
 
@@ -51,7 +52,7 @@ class NamedPair(PairTracker):
         if not window.is_full:
             return
         if self._breathing:
-            window.bbi_s = self._breathing.bbi_s(*self._span_t)
+            window.breathing = BreathingRates.of(self._breathing.bbi_s(*self._span_t))
         groups = {} if self.beats_from == "intervals" else window.indices(Pair.__struct_fields__)
         reason = self._invalid_reason()
         yield Pair(

@@ -14,8 +14,8 @@ from crc_stream.dsp.ring_buffer import RingBuffer
 from crc_stream.events import Breath, Early, Significance, Window
 from crc_stream.indices._locking import Breaths, b1_test, episode_test, gamma_test
 from crc_stream.indices._prq import summarise
-from crc_stream.indices._synchrony import Span, breathing_rate, of_span
-from crc_stream.indices.bivariate import NO_RESPIRATION, Bivariate
+from crc_stream.indices._synchrony import Span, of_span
+from crc_stream.indices.bivariate import NO_RESPIRATION, Bivariate, BreathingRates
 from crc_stream.results import Prq, Synchrony
 from crc_stream.settings import Settings
 
@@ -34,7 +34,7 @@ class _WindowBreaths:
 
     def __init__(self, breaths: list[Breath]) -> None:
         self.all = breaths
-        self.rate_hz = breathing_rate([breath.bbi_s for breath in breaths])
+        self.rates = BreathingRates.of([breath.bbi_s for breath in breaths])
         self.usable = [breath for breath in breaths if breath.prq is not None]
         self.usable_s = sum([breath.bbi_s for breath in self.usable])
 
@@ -54,7 +54,7 @@ class CardiorespiratoryWindow(PairWindow):
         super().__init__(settings)
         self._beats_t = RingBuffer(self.size + 1)
         self._recent: deque[Breath] = deque(maxlen=_MAX_BREATHS_PER_BEAT * self.size)
-        self._breaths, self.bbi_s = _WindowBreaths([]), []
+        self._breaths, self.breathing = _WindowBreaths([]), BreathingRates()
 
     def clear(self) -> None:
         """Start afresh. The breaths stay, because they may be ahead of their heart periods."""
@@ -134,7 +134,7 @@ class CardiorespiratoryWindow(PairWindow):
             self._driver.view() if self.has_respiration else None,
             hp_ms,
             hp_ms,
-            bbi_s=self.bbi_s,
+            breathing=self.breathing,
             instantaneous=self._settings.instantaneous,
         )
 
@@ -147,12 +147,13 @@ class CardiorespiratoryWindow(PairWindow):
         while within and within[-1].t + within[-1].bbi_s > end_t:
             within.pop()
         if within != self._breaths.all:
-            self._breaths, self.bbi_s = _WindowBreaths(within), [b.bbi_s for b in within]
+            self._breaths = _WindowBreaths(within)
+            self.breathing = self._breaths.rates
 
     def _span(self, waveform: WaveformBuffer) -> Span:
         beats_t = self._beats_t.view()
         first_t, resp = waveform.span(beats_t[0], beats_t[-1])
-        return Span(beats_t - first_t, resp, SPAN_HZ, self._breaths.rate_hz)
+        return Span(beats_t - first_t, resp, SPAN_HZ, self._breaths.rates.median_hz)
 
     def _locking_tests(self, waveform: WaveformBuffer) -> list[Test]:
         usable = [breath for breath in self._breaths.all if breath.b1 is not None]

@@ -49,6 +49,13 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @kernel()
+def mean_and_sd(series: Floats) -> tuple[float, float]:
+    """The SD has the divisor N - 1."""
+    rest = centred(series)
+    return total(series) / len(series), math.sqrt(dot(rest, rest) / (len(series) - 1))
+
+
+@kernel()
 def detrend(series: Floats) -> tuple[Floats, float]:
     """What a straight line leaves, and its SD (divisor N). Zeros if that is only rounding."""
     n = len(series)

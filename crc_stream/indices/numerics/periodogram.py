@@ -11,12 +11,6 @@ from crc_stream.signals import Floats
 _TAPERED_SHARE = 0.1  # at each end, so that a strong rhythm does not leak into other bands
 
 
-def band_power(series: Floats, low: float, high: float) -> float:
-    """The part of a detrended series' variance between two frequencies, in cycles a sample."""
-    n = len(series)
-    return _sum_bins(np.fft.rfft(series * _taper(n)), low * n, high * n)[0]
-
-
 class Periodogram:
     """Of a detrended series. Frequencies are in cycles a sample."""
 
@@ -24,6 +18,11 @@ class Periodogram:
         # Squared powers depend on where the bins fall, unless the bins are twice as dense.
         self._bins = 2 * len(series)
         self._spectrum = np.fft.rfft(series * _taper(len(series)), self._bins)
+
+    def power(self, low: float, high: float) -> float:
+        """The part of the variance between two frequencies, from the series' own, sparser bins."""
+        n = self._bins // 2
+        return _sum_bins(self._spectrum[::2].copy(), low * n, high * n)[0]
 
     def peak_centre(self, near: float) -> float:
         """The mean frequency within +-50 % of `near`, weighted by the squared power."""
