@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable
 from queue import SimpleQueue
 
@@ -15,8 +14,6 @@ __all__ = ["SurrogatePool", "SurrogateQueue", "cores"]
 
 log = logging.getLogger(__name__)
 
-_PUBLISHING_S = 0.005
-
 
 class SurrogatePool:
     """Daemon threads, one fewer than the cores: the last core is left to the live path."""
@@ -28,9 +25,7 @@ class SurrogatePool:
 
     def _work(self) -> None:
         while True:
-            was_idle, job = self.jobs.empty(), self.jobs.get()
-            if was_idle:
-                time.sleep(_PUBLISHING_S)  # lets the job's window event be published first
+            job = self.jobs.get()
             job()
 
 
