@@ -1,5 +1,7 @@
+import copy
 import itertools
 import json
+import pickle
 
 import msgspec
 import numpy as np
@@ -8,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crc_stream import Chunk, InputError, Monitor, Settings
-from crc_stream.simulators.subject import simulate
+from crc_stream.simulators.subject import simulate, simulate_signals
 from tests.support import of_type, through
 
 SHORT = Settings(window=64, surrogates=3)
@@ -250,3 +252,22 @@ def test_a_mistake_in_an_argument_is_named(mistake, advice):
 def test_a_whole_float_serves_as_a_count():
     assert Settings(window=256.0) == Settings()
     assert type(Settings(window=256.0).window) is int
+
+
+@pytest.mark.parametrize(
+    ("signals", "options"),
+    [
+        (("ecg", "resp", "ecg2", "abp", "cbv"), {"pair": ("sap:hp",)}),
+        (("ecg", "resp"), {"resp_sensor": "co2"}),
+        (("ecg",), {"resp_from_ecg": True}),
+    ],
+)
+def test_a_copied_or_pickled_monitor_goes_on_as_the_original_does(signals, options):
+    chunks = simulate_signals(100, signals).chunks.values()
+    before, after = zip(*(chunk.split(50) for chunk in chunks), strict=True)
+    original = Monitor(msgspec.structs.replace(SHORT, **options), signals=signals)
+    original.push(*before)
+    monitors = copy.deepcopy(original), original, pickle.loads(pickle.dumps(original))
+    copied, expected, pickled = (one.push(*after) + one.finish() for one in monitors)
+    assert of_type(expected, "window")
+    assert copied == expected == pickled

@@ -46,20 +46,24 @@ class RPeakDetector:
                 "Check the rate and the choice of channel."
             )
         self._states = np.zeros(1, STATE)
-        self.state: Record = self._states[0]
         _initialise(self.state, rate_hz, settings, layers)
-        self._rows = self.state["detections"]
+
+    @property
+    def state(self) -> Record:
+        """This view is not kept, since a copied detector's would no longer follow its array."""
+        return self._states[0]
 
     def push(self, samples: Floats) -> list[Detection]:
         detections: list[Detection] = []
         while True:
             read, rows = scan(self._states, samples)
             if rows:
+                found = self.state["detections"][:rows].tolist()
                 detections += [
                     Peak._make((at, decided, LABELS[detail], probability))
                     if kind == PEAK
                     else QualityChange(at, decided, QUALITIES[kind], detail < 0 if detail else None)
-                    for at, decided, kind, detail, probability in self._rows[:rows].tolist()
+                    for at, decided, kind, detail, probability in found
                 ]
             if read == len(samples):
                 return detections

@@ -46,11 +46,9 @@ class OnsetDetector:
         self._max_cardiac_period = _MAX_CARDIAC_PERIOD / PROFILES[settings.profile].resp_lowpass_hz
         trace = new_trace(rate_hz, -1.0 if self._sensor == "co2" else 1.0)
         self._records = trace, new_quality(settings), new_trigger(settings)
-        self._trace, self._quality, self._trigger = (array[0] for array in self._records)
         self._volume_onset, self._polarity = VolumeOnsetFit(), PolarityCheck(self._sensor)
         self._without_ripple = cardiogenic.CardiogenicFilter()
-        timer = WashoutTimer if self._sensor == "co2" else MidRiseTimer
-        self._timer = timer(self._trace["despiked"])
+        self._timer = WashoutTimer() if self._sensor == "co2" else MidRiseTimer()
         """Times a rise anew from what follows it, where the heartbeat may have moved the fit."""
         self._waiting: Rise | None = None
         self._state = MISSING
@@ -73,11 +71,25 @@ class OnsetDetector:
         """A rise that still waits to be timed keeps its fitted onset."""
         return self._report(self._waiting.fitted) if self._waiting else []
 
+    # These views are not kept, since a copied detector's would no longer follow their arrays.
+
+    @property
+    def _trace(self) -> Record:
+        return self._records[0][0]
+
+    @property
+    def _quality(self) -> Record:
+        return self._records[1][0]
+
+    @property
+    def _trigger(self) -> Record:
+        return self._records[2][0]
+
     def _handle(self, flags: int) -> list[Detection]:
         now = int(self._trace["inputs"]) - 1
         found: list[Detection] = []
         if self._waiting:
-            if (onset := self._timer.onset(self._waiting, self._end)) is not None:
+            if (onset := self._timer.onset(self._waiting, self._end, self._slice)) is not None:
                 found += self._report(onset)
             elif flags & _FIRED or self._quality["state"] > CLIPPED:
                 found += self.finish()
@@ -87,7 +99,7 @@ class OnsetDetector:
         if flags & _FIRED and (rise := self._fit_onset()):
             self._history.append(relearn.BreathingPattern(rise.depth, rise.period))
             usable_from = int(self._trigger["usable_from"])
-            if self._sensor != "flow" and self._timer.is_needed(rise, usable_from):
+            if self._sensor != "flow" and self._timer.is_needed(rise, usable_from, self._slice):
                 self._waiting = rise
             else:
                 found += self._report(rise.fitted)

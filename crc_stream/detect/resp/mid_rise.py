@@ -11,11 +11,9 @@ from statistics import median
 
 import numpy as np
 
-from crc_stream.signals import Floats
-
 from .curves import gaussian, last_crossing
 from .onset_fit import Rise
-from .preprocess import RING, TRACE_HZ, ring_slice
+from .preprocess import RING, TRACE_HZ, ReadTrace
 
 # Ripple is the median size of what is much faster than the breath, as a share of the depth.
 _RIPPLE_ENTER, _RIPPLE_EXIT, _STRONG_RIPPLE = 0.011, 0.008, 0.03
@@ -34,8 +32,7 @@ _LEAD_BREATHS = 25
 class MidRiseTimer:
     """Measures the ripple, and times the rises while there is much of it."""
 
-    def __init__(self, ring: Floats) -> None:
-        self._ring = ring
+    def __init__(self) -> None:
         self._ripples: deque[float] = deque(maxlen=_RIPPLE_BREATHS)
         self._is_rippled = False
         self.is_unsure = False
@@ -43,7 +40,7 @@ class MidRiseTimer:
         self._leads: deque[float] = deque(maxlen=_LEAD_BREATHS)
         """From the fitted onset to the crossing, scaled by the speed of the rise."""
 
-    def is_needed(self, rise: Rise, usable_from: int) -> bool:
+    def is_needed(self, rise: Rise, usable_from: int, read: ReadTrace) -> bool:
         """Whether the breaths up to this one have had so much ripple that the fit is biased."""
         high_pass = -gaussian(min(_HIGH_PASS_BREATHS * rise.period, _MAX_HIGH_PASS))
         high_pass[len(high_pass) // 2] += 1
@@ -53,7 +50,7 @@ class MidRiseTimer:
         first = rise.fired_at - len(taps) - int(min(rise.period, RING // 4))
         if first < usable_from:
             return False
-        fast = np.convolve(ring_slice(self._ring, first, rise.fired_at), taps, "valid")
+        fast = np.convolve(read(first, rise.fired_at), taps, "valid")
         self._ripples.append(float(np.sort(np.abs(fast))[len(fast) // 2]) / rise.depth)
         limit = _RIPPLE_EXIT if self._is_rippled else _RIPPLE_ENTER
         limit *= min(max(rise.period, _MIN_RIPPLE_PERIOD) / _FULL_RIPPLE_PERIOD, 1.0)
@@ -61,14 +58,14 @@ class MidRiseTimer:
         self._is_rippled, self.is_unsure = ripple > limit, ripple > _STRONG_RIPPLE
         return self._is_rippled
 
-    def onset(self, rise: Rise, end: int) -> float | None:
+    def onset(self, rise: Rise, end: int, read: ReadTrace) -> float | None:
         """The onset from the trace up to `end`, or None while too little of the rise is seen."""
         taps = gaussian(min(_SMOOTHING_BREATHS * rise.period, _MAX_SMOOTHING))
         half = len(taps) // 2
         first = max(rise.earliest, rise.fired_at - int(_TROUGH_BREATHS * rise.period) - half)
         if end - half < first + 3:
             return None
-        smoothed = np.convolve(ring_slice(self._ring, first - half, end), taps, "valid")
+        smoothed = np.convolve(read(first - half, end), taps, "valid")
         low = int(np.argmin(smoothed[: rise.fired_at - first + 1]))
         height = smoothed[low : low + np.argmax(smoothed[low:]) + 1] - smoothed[low]
         level = _LEVEL * rise.depth

@@ -5,6 +5,7 @@ ends in `_s`. A count of samples as the sensor sent them has `input` in its name
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,6 +25,9 @@ _MAX_VALUE = 1e100
 _NOISE_MEMORY_S = 3
 _SECOND_DIFFERENCE_SDS = 1.95
 """The mean absolute second difference of white noise, in standard deviations."""
+
+ReadTrace = Callable[[int, int], Floats]
+"""Gives the despiked trace from one index up to another."""
 
 TRACE = record(
     input_hz="f8",

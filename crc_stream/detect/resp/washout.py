@@ -5,11 +5,9 @@ fires on one of them. Only the inspiration takes CO2 to its baseline and holds i
 is upside down here, so a fall of CO2 is a rise.
 """
 
-from crc_stream.signals import Floats
-
 from .curves import last_crossing, moving_mean
 from .onset_fit import Rise
-from .preprocess import TRACE_HZ, ring_slice
+from .preprocess import TRACE_HZ, ReadTrace
 
 _MIN_PERIOD = 3 * TRACE_HZ
 """Faster breathing has no pause."""
@@ -28,17 +26,14 @@ class WashoutTimer:
 
     is_unsure = False
 
-    def __init__(self, ring: Floats) -> None:
-        self._ring = ring
-
-    def is_needed(self, rise: Rise, usable_from: int) -> bool:
+    def is_needed(self, rise: Rise, usable_from: int, read: ReadTrace) -> bool:
         return rise.period > _MIN_PERIOD and rise.earliest - rise.period > usable_from
 
-    def onset(self, rise: Rise, end: int) -> float | None:
+    def onset(self, rise: Rise, end: int, read: ReadTrace) -> float | None:
         """The onset from the trace up to `end`, or None while CO2 has not settled."""
-        before = ring_slice(self._ring, rise.earliest - int(rise.period), rise.earliest)
+        before = read(rise.earliest - int(rise.period), rise.earliest)
         level = moving_mean(before, _SETTLED).max() - _BASELINE_TOLERANCE * rise.depth
-        trace = moving_mean(ring_slice(self._ring, rise.earliest, end), _SMOOTHING)
+        trace = moving_mean(read(rise.earliest, end), _SMOOTHING)
         settled = int(last_crossing(trace, level))
         if len(trace) - settled < _SETTLED:
             return rise.fitted if end > rise.fired_at + _MAX_WAIT_BREATHS * rise.period else None
