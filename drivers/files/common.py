@@ -18,7 +18,16 @@ from crc_stream.io.playback import end_t, sliced
 from crc_stream.signals import KINDS, SIGNALS, Chunk, Signal
 from crc_stream.sources import Batches, Item, Mark, Notice, Source, SourceOptions
 
-from ..channels import close_calls, describe, listing, requested, resp_sensor, rivals
+from ..channels import (
+    candidates,
+    close_calls,
+    describe,
+    listing,
+    option_of,
+    requested,
+    resp_sensor,
+    rivals,
+)
 
 BATCH_S = 30.0
 SAME_RATE = 0.005
@@ -180,7 +189,10 @@ def _missing(
             outcome = "so cardiorespiratory coupling cannot be measured"
             if signal == "ecg" and "abp" in chosen:
                 outcome = "so beats come from the pressure pulse"
-            yield (
-                f"{path.name} has no channel named as {KINDS[signal].title}, {outcome}. "
-                f"It has {listing(labels)}. Choose one with --{signal}, or give --{signal} none."
-            )
+            lack = f"has no channel named as {KINDS[signal].title}"
+            advice = f"Choose one with --{signal}, or give --{signal} none."
+            if taken := [other for other, i in chosen.items() if i in candidates(labels, signal)]:
+                lack = f"has its {KINDS[signal].title} channel taken by --{option_of(taken[0])}"
+                if (signal, taken[0]) == ("ecg", "resp"):
+                    advice = "To derive breathing from the ECG, give --resp-from-ecg instead."
+            yield f"{path.name} {lack}, {outcome}. It has {listing(labels)}. {advice}"

@@ -7,6 +7,7 @@ import soundfile
 
 from crc_stream.errors import InputError
 from crc_stream.signals import Chunk
+from crc_stream.sources import Notice
 from tests.drivers.files.saved import read, save_edf, save_text, save_wfdb, signals
 from tests.io.workbooks import save_ods, save_xlsx
 
@@ -114,3 +115,17 @@ def test_a_spreadsheet_is_a_recording(tmp_path, save, name):
     got = read(save(tmp_path / name, Data=rows))
     np.testing.assert_array_equal([got.samples("ecg"), got.samples("resp")], [ecg, resp])
     assert (got.rate(), got.notices) == (250, "")
+
+
+@pytest.mark.parametrize(
+    ("options", "lack", "advice"),
+    [
+        ({}, "no channel named as respiration", "Choose one with --resp"),
+        ({"resp": "ecg"}, "its ECG channel taken by --resp", "give --resp-from-ecg"),
+    ],
+)
+def test_a_signal_without_a_channel_is_named_with_the_cause(tmp_path, options, lack, advice):
+    path = save_edf(tmp_path / "a.edf", {"ECG": (signals(20)[1], 250)})
+    (notice,) = read(path, **options).of(Notice)
+    assert lack in notice.text
+    assert advice in notice.text
