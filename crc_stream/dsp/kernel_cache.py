@@ -12,13 +12,14 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """numba's cache, also keyed by the functions and constants that a kernel uses.
 
     numba checks only the kernel's own file, although it compiles in code and constants from other
-    files. It has no public hook for this, so tests/dsp/test_jit.py checks the override.
+    files. It has no public hook for this, so tests/dsp/test_jit.py checks the overrides.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -27,6 +28,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
             numba.config.CACHE_DIR = str(_private_temporary_folder())
             super().__init__(function)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Compiled code needs only numba's runtime, but numba would load its whole compiler."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, *args: Any) -> None:
         with suppress(OSError):  # a full disk must not stop a monitor

@@ -24,6 +24,17 @@ OFFSET = 100
 def scaled(x):
     return 2 * x
 """
+ALLOCATING = """
+import sys
+import numpy as np
+from crc_stream.dsp.jit import kernel
+
+@kernel()
+def ones(n):
+    return np.ones(n)
+
+print(ones(3).sum(), "numba.np.arraymath" in sys.modules)
+"""
 
 
 @pytest.mark.parametrize(("old", "new", "result"), [("2 * x", "3 * x", 103), ("100", "200", 202)])
@@ -48,3 +59,10 @@ def test_with_nowhere_to_write_the_cache_goes_to_the_temporary_folder(tmp_path):
     env = os.environ | blocked | {"TMPDIR": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     command = [sys.executable, tmp_path / "caller.py"]
     assert [subprocess.check_output(command, env=env).split()[1] for _ in range(2)] == [b"0", b"1"]
+
+
+def test_a_cached_kernel_runs_without_numbas_compiler(tmp_path):
+    (tmp_path / "caller.py").write_text(ALLOCATING)
+    command = [sys.executable, "-B", tmp_path / "caller.py"]
+    said = [subprocess.check_output(command).split() for _ in range(2)]
+    assert said == [[b"3.0", b"True"], [b"3.0", b"False"]]
