@@ -83,6 +83,8 @@ def decode_texts(content: bytes) -> Iterator[tuple[float, bytes]]:
 
 def decode_doubles(content: bytes, n: int) -> Floats:
     """`n` samples of a one-channel stream: each a length byte, an optional timestamp, a value."""
+    if len(content) == 8 + 9 * n and content[0] == 8:  # as is usual, only the first has a timestamp
+        return np.ndarray(n, "<f8", content, offset=9, strides=(9,)).astype(np.float64)
     at, ends = 0, []
     for _ in range(n):
         at += content[at] + 9
