@@ -29,7 +29,7 @@ _MAX_TRIES = 20
 _BLOCK = 64  # rows are padded to whole blocks, which leaves the vector loops no remainder
 _RANGE_BITS = 50  # the driver is scaled, exactly, so that its squares fit single precision
 _PADDING = 1e30  # fills the padding; its square overflows, so it is never a neighbour
-_ZERO = 1e-37
+_ZERO = np.float32(1e-37)
 _KEY_ERROR = 2.5e-7  # for each dimension, twice what rounding can do to the ratio of two keys
 
 
@@ -156,9 +156,11 @@ def _fill_keys(
         newest[j] = (x[j] - centre) * (x[j] - centre)
     newest[max_dim + i] = math.inf
     row, term = keys[0], newest[max_dim:]
+    count, equal, limit = np.int32(0), np.int32(0), radius[0]
     for j in range(_width(row)):
-        row[j] = term[j]
-    counts[0] = _count(row, radius[0])
+        row[j] = key = term[j]
+        count, equal = np.int32(count + (key <= limit)), np.int32(equal + (key <= _ZERO))
+    counts[0] = count
     for d in range(1, len(radius)):
         before, row, term = keys[d - 1], keys[d], terms[(i - d) % max_dim, max_dim - d :]
         count, limit = np.int32(0), radius[d]
@@ -166,7 +168,7 @@ def _fill_keys(
             row[j] = key = before[j] + term[j]
             count = np.int32(count + (key <= limit))
         counts[d] = count
-    if _count(keys[0], np.float32(_ZERO)):  # a pattern at distance zero is no neighbour
+    if equal:  # a pattern at distance zero is no neighbour
         for d in range(len(radius)):
             for j in range(_width(row)):
                 keys[d, j] = keys[d, j] if keys[d, j] > _ZERO else math.inf
