@@ -57,7 +57,7 @@ class PairWindow:
     def __init__(
         self, settings: Settings, size: int | None = None, lag: int = 0, as_published: bool = False
     ) -> None:
-        """`size` is the settings' window by default. The other two are for `Bivariate`."""
+        """`size` is the settings' window by default. `Bivariate` takes `lag` and `as_published`."""
         self.size = size = size or settings.window
         self._settings, self._lag, self._as_published = settings, lag, as_published
         self._driver, self._target = RingBuffer(size), RingBuffer(size)
@@ -101,10 +101,11 @@ class PairWindow:
     def cautions(self) -> list[str]:
         """The codes of what qualifies the two series, whatever their source."""
         has_coherence = self.is_full and "coherence" in self._settings.indices
+        has_onsets = self.breathing is not None
         found = {
             "outlying_beats": any(_has_outliers(s.view()) for s in (self._driver, self._target)),
             "changing_heart_rate": _rate_ratio(self._hp_ms.view()) > _MAX_RATE_RATIO,
-            "no_main_rhythm": has_coherence and not self.breathing and self._lacks_main_rhythm(),
+            "no_main_rhythm": has_coherence and not has_onsets and self._lacks_main_rhythm(),
             "short_window": has_coherence and self.size < 0.9 * _FULL_BEATS,
         }
         return [code for code, holds in found.items() if holds]
